@@ -1,0 +1,1 @@
+"""The ``nfirs`` command: one subcommand a file."""

@@ -1,0 +1,61 @@
+"""Entry point of ``nfirs``: the table of subcommands, and how errors reach the user."""
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from nfirs_blocks import __version__
+from nfirs_blocks.errors import InputError
+
+# Each is a module of this package with ``add_arguments(parser)`` and ``run(arguments) -> int``.
+_COMMANDS = {
+    "estimate": "estimate paths from a capture or a ZMQ endpoint",
+    "simulate": "write simulated tensors or IQ samples, and print the truth",
+    "stream": "play a capture or a simulation to a ZMQ endpoint",
+    "adapt": "design the next sounding from the last estimate",
+    "calibrate": "find the delay offset from a sounding at a known position",
+    "inspect": "say what a scenario can resolve, before measuring",
+    "testbed": "play the air and an OpenSourceRIS panel, for a bench with no hardware",
+    "sweep": "measure NMSE against any scenario key or impairment",
+    "reproduce": "remake the paper's figures and an HTML report",
+    "grc": "open GNU Radio Companion with these blocks",
+    "doctor": "check the installation and say how to mend it",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def _parse(words: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(prog="nfirs", description="Near-field IRS channel sounding.")
+    parser.add_argument("--version", action="version", version=f"gr-nfirs {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if list(words[:1]) == [name]:  # importing only this one keeps --help instant
+            module = import_module(f"{__package__}.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser.parse_args(words)
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # threads only slow matrices this small
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        arguments = _parse(sys.argv[1:] if words is None else words)
+        return arguments.run(arguments)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    except (InputError, OSError) as error:
+        print("nfirs:", *str(error).splitlines(), file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT

@@ -1,0 +1,89 @@
+"""What every estimation method is given, what it returns, and the table of their names."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Protocol
+
+import numpy as np
+
+from nfirs_blocks.errors import InputError, unknown_name
+from nfirs_blocks.limits import MAX_PATHS
+from nfirs_blocks.model.paths import DELAY_MODES, Paths
+from nfirs_blocks.model.scenario import Scenario
+from nfirs_blocks.model.settings import as_integer, as_number
+
+ENTRY_POINT_GROUP = "nfirs_blocks.estimators"
+
+_BUILT_IN = {
+    "ml": "ml.method:MaximumLikelihood",
+    "harmonic": "harmonic:Harmonic",
+    "psomp": "psomp:Psomp",
+    "psigw": "psigw:Psigw",
+    "pfrce": "pfrce:Pfrce",
+    "cpals": "cpals:CpAls",
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """The model to fit. A method refuses what it cannot do; it never ignores an option."""
+
+    paths: int | None = None
+    """How many paths; None lets the method decide."""
+    delay: str = "tied"
+    static_path: bool = False
+    """Allow for any signal that does not depend on the IRS state."""
+    wideband: bool = False
+    """Model beam squint."""
+    false_alarm: float = 0.002
+    """The chance that noise passes for a path, when ``paths`` is None."""
+    smoothing: bool = False
+    """Spatial smoothing over the pilots, for ``harmonic``."""
+    weighted_svd: bool = False
+    """Weight the subspace by its singular values, for ``harmonic``."""
+
+    def __post_init__(self) -> None:
+        if self.paths is not None:
+            object.__setattr__(self, "paths", as_integer(self.paths, "paths", 1, MAX_PATHS))
+        if self.delay not in DELAY_MODES:
+            raise unknown_name("delay mode", str(self.delay), DELAY_MODES)
+        as_number(self.false_alarm, "false_alarm", 1e-12, 0.5)
+
+    def refuse(self, method: str, *flags: str) -> None:
+        """Raise if one of the named flags is set."""
+        for flag in flags:
+            if getattr(self, flag):
+                raise InputError(f"method {method!r} does not take the {flag} option")
+
+
+class Method(Protocol):
+    """A method is built as ``Class(scenario, options)``, once for many soundings.
+
+    One that can start from earlier paths also has ``refit(tensor, prior) -> Paths``.
+    """
+
+    def fit(self, tensor: np.ndarray) -> Paths:
+        """Paths, in any order, from a finite complex128 tensor (Q, Ta, P) of mean power 1."""
+
+
+def method_names() -> list[str]:
+    """Built-in methods, then those that other packages register."""
+    from importlib.metadata import entry_points
+
+    plugged_in = {entry.name for entry in entry_points(group=ENTRY_POINT_GROUP)}
+    return [*_BUILT_IN, *sorted(plugged_in - set(_BUILT_IN))]
+
+
+def find_method(name: str) -> Callable[[Scenario, Options], Method]:
+    if name in _BUILT_IN:
+        module, _, attribute = _BUILT_IN[name].partition(":")
+        return getattr(import_module(f"{__package__}.{module}"), attribute)
+    from importlib.metadata import entry_points
+
+    for entry in entry_points(group=ENTRY_POINT_GROUP, name=name):
+        try:
+            return entry.load()
+        except Exception as error:
+            raise InputError(f"method {name!r} ({entry.value}) fails to load: {error}") from error
+    raise unknown_name("method", name, method_names())

@@ -1,0 +1,1 @@
+"""The link as mathematics: scenario, responses, channel and bound."""

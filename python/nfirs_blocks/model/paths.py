@@ -1,0 +1,122 @@
+"""A set of propagation paths, and its form in results."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nfirs_blocks.errors import InputError
+from nfirs_blocks.limits import MAX_PATHS
+from nfirs_blocks.model.responses import unit_vector
+from nfirs_blocks.model.scenario import SPEED_OF_LIGHT_M_S
+from nfirs_blocks.model.settings import as_complex, as_number
+
+DELAY_MODES = ("tied", "offset", "free")
+PATH_FIELDS = ("elevation_deg", "azimuth_deg", "aod_deg", "range_m", "delay_s", "gain")
+
+_BROADSIDE = {"elevation_deg": 90.0, "azimuth_deg": 0.0, "aod_deg": 0.0}
+
+
+def finite_or_none(value: float) -> float | None:
+    """Strict JSON has no infinity and no NaN."""
+    return value if math.isfinite(value) else None
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """L paths. Each field is a finite array (L,); ``gain`` is complex."""
+
+    elevation_deg: np.ndarray
+    azimuth_deg: np.ndarray
+    aod_deg: np.ndarray
+    range_m: np.ndarray
+    delay_s: np.ndarray
+    gain: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        elevation_deg: ArrayLike,
+        azimuth_deg: ArrayLike,
+        range_m: ArrayLike,
+        aod_deg: ArrayLike = 0.0,
+        gain: ArrayLike = 1.0,
+        delay_s: ArrayLike | None = None,
+    ) -> "Paths":
+        """Paths from numbers or sequences, which broadcast. The delay defaults to range / c."""
+        if delay_s is None:
+            delay_s = np.asarray(range_m) / SPEED_OF_LIGHT_M_S
+        columns = np.broadcast_arrays(
+            *map(np.atleast_1d, (elevation_deg, azimuth_deg, aod_deg, range_m, delay_s, gain))
+        )
+        if not all(np.isfinite(column).all() for column in columns) or (columns[3] <= 0).any():
+            raise InputError("paths need finite values and ranges above zero")
+        elevation, azimuth, aod, ranges, delay = (column.astype(float) for column in columns[:5])
+        return cls(elevation, azimuth, aod, ranges, delay, columns[5].astype(complex))
+
+    @classmethod
+    def at(cls, points_m: ArrayLike, aod_deg: ArrayLike = 0.0, gain: ArrayLike = 1.0) -> "Paths":
+        """Paths that come from points x, y, z, given as (3,) or (L, 3)."""
+        x, y, z = np.atleast_2d(np.asarray(points_m, float)).T
+        flat_m = np.hypot(x, y)
+        elevation_deg, azimuth_deg = np.degrees([np.arctan2(flat_m, z), np.arctan2(y, x)])
+        return cls.of(elevation_deg, azimuth_deg, np.hypot(flat_m, z), aod_deg, gain)
+
+    @classmethod
+    def none(cls) -> "Paths":
+        return cls.of([], [], [])
+
+    @classmethod
+    def join(cls, parts: Sequence["Paths"]) -> "Paths":
+        return cls(*(np.concatenate([getattr(p, name) for p in parts]) for name in PATH_FIELDS))
+
+    @classmethod
+    def from_records(cls, records: Any) -> "Paths":
+        """Paths from the ``paths`` list of a result. A null angle reads as broadside."""
+        if not isinstance(records, list | tuple) or not all(
+            isinstance(r, Mapping) for r in records
+        ):
+            raise InputError("paths must be a list of objects such as {range_m: 2, azimuth_deg: 5}")
+        if len(records) > MAX_PATHS:
+            raise InputError(f"{len(records)} paths are more than the limit of {MAX_PATHS}")
+        return cls.join([cls.none(), *map(_from_record, records)])
+
+    def __len__(self) -> int:
+        return len(self.gain)
+
+    def __getitem__(self, index: int | slice | np.ndarray | list[int]) -> "Paths":
+        chosen = [index] if isinstance(index, int | np.integer) else index
+        return Paths(*(getattr(self, name)[chosen] for name in PATH_FIELDS))
+
+    @property
+    def points_m(self) -> np.ndarray:
+        """x, y, z of where each path comes from, (L, 3)."""
+        return self.range_m[:, None] * unit_vector(self.elevation_deg, self.azimuth_deg)
+
+    def strongest_first(self) -> "Paths":
+        return self[np.argsort(-np.abs(self.gain), kind="stable")]
+
+    def to_records(self, blind_angles: Sequence[str] = ()) -> list[dict[str, Any]]:
+        """JSON values, with null for the angles named (``Scenario.blind_angles``)."""
+        rows = zip(*(getattr(self, name).tolist() for name in PATH_FIELDS), strict=True)
+        records = [dict(zip(PATH_FIELDS, row, strict=True)) for row in rows]
+        for record in records:
+            record.update(dict.fromkeys(blind_angles))
+            record["gain"] = [record["gain"].real, record["gain"].imag]
+        return records
+
+
+def _from_record(record: Mapping[str, Any]) -> Paths:
+    given = _BROADSIDE | {"gain": 1.0} | {k: v for k, v in record.items() if v is not None}
+    delay_s = given.get("delay_s")
+    return Paths.of(
+        elevation_deg=as_number(given["elevation_deg"], "a path's elevation_deg", 0, 180),
+        azimuth_deg=as_number(given["azimuth_deg"], "a path's azimuth_deg", -90, 90),
+        aod_deg=as_number(given["aod_deg"], "a path's aod_deg", -90, 90),
+        range_m=as_number(given.get("range_m"), "a path's range_m", 1e-9, 1e30),
+        gain=as_complex(given["gain"], "a path's gain"),
+        delay_s=None if delay_s is None else as_number(delay_s, "a path's delay_s", -1e3, 1e3),
+    )

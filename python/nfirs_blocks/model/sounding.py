@@ -1,0 +1,37 @@
+"""One received tensor, with all that travels beside it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from nfirs_blocks.model.paths import Paths
+from nfirs_blocks.model.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """What a simulator put into a sounding. It is for scoring; no method is given it."""
+
+    paths: Paths
+    noise_variance: float
+
+
+@dataclass(frozen=True, eq=False)
+class Sounding:
+    tensor: np.ndarray
+    """Y, complex (Q, Ta, P)."""
+    index: int = 0
+    """The transmitter's count, or the place in a tensor capture."""
+    truth: Truth | None = None
+    fault: str | None = None
+    """Why the tensor must not be used, such as lost samples. Its estimate is ``invalid``."""
+    noise_variance: float | None = None
+    """Noise in each entry, where the receiver measured it apart from the pilots."""
+    symbol_times_s: np.ndarray | None = None
+    """When each symbol came, (Q, Ta). Given when clocks are separate, so that drift is fitted."""
+    scenario: Scenario | None = None
+    """The design that this sounding used, where it changes from one sounding to the next."""
+    link: Mapping[str, Any] = field(default_factory=dict)
+    """JSON values from the receiver (offset, SNR, lock), passed on to the result."""

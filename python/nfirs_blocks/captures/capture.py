@@ -1,0 +1,48 @@
+"""What an opened capture offers, whatever its form, and the options for opening one."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from nfirs_blocks.model.samples import SampleChunk
+from nfirs_blocks.model.scenario import Scenario
+from nfirs_blocks.model.sounding import Sounding
+
+
+@dataclass(frozen=True)
+class CaptureOptions:
+    """Text as a user types it. Empty or None means the default."""
+
+    array: str | None = "Y"
+    """The array in a ``.npz`` or ``.mat`` file."""
+    axes: str | None = None
+    """The array's axes in order, such as ``pilot,slot,frame,sounding``."""
+    sample_type: str | None = None
+    """The type of raw samples, such as ``ci16_le``. It overrides a SigMF label."""
+    parameter: str | None = "S21"
+    """The S-parameter to take from network-analyser sweeps."""
+    tuned_hz: str | None = None
+    """The frequency that a recording should state, where a converter makes it not the carrier."""
+
+
+@dataclass(frozen=True, eq=False)
+class TensorCapture:
+    scenario: Scenario
+    count: int
+    soundings: Callable[[], Iterator[Sounding]]
+    """Each call reads from the start. Tensors are complex128, (Q, Ta, P)."""
+
+
+@dataclass(frozen=True, eq=False)
+class IqCapture:
+    scenario: Scenario
+    sample_count: int
+    chunks: Callable[[], Iterator[SampleChunk]]
+    """Each call reads from the start."""
+    designs: tuple[Scenario, ...] = ()
+    """The scenario with each further schedule and precoder that the recording used."""
+    scale: float = 1.0
+    """What the samples were multiplied by to fit complex64. Estimated gains carry it too."""
+
+    @property
+    def sample_rate_hz(self) -> float:
+        return self.scenario.ofdm.sample_rate_hz

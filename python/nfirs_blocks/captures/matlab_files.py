@@ -1,0 +1,102 @@
+"""Tensors in MATLAB files: v5 to v7 through SciPy, and v7.3 (HDF5) through h5py."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nfirs_blocks.captures.capture import CaptureOptions, TensorCapture
+from nfirs_blocks.captures.input_file import reading
+from nfirs_blocks.captures.tensor_layout import (
+    BlockReader,
+    choose_array,
+    find_layout,
+    require_complex,
+    stream_tensors,
+)
+from nfirs_blocks.errors import InputError, import_extra
+from nfirs_blocks.model.scenario import Scenario
+
+MAX_V5_ENTRIES = 1 << 25
+
+_FORM = "a MATLAB file"
+_HDF5_MARK = b"\x89HDF\r\n\x1a\n"
+
+
+def open_matlab(path: Path, scenario: Scenario, options: CaptureOptions) -> TensorCapture:
+    with reading(path, _FORM):
+        with path.open("rb") as file:
+            head = file.read(1024)
+        is_hdf5 = head.startswith((_HDF5_MARK, b"MATLAB 7.3")) or head.startswith(_HDF5_MARK, 512)
+        return (_open_v73 if is_hdf5 else _open_v5)(path, scenario, options)
+
+
+def _open_v5(path: Path, scenario: Scenario, options: CaptureOptions) -> TensorCapture:
+    from scipy.io import loadmat, whosmat
+
+    with path.open("rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        listed = {name: (shape, kind) for name, shape, kind in whosmat(file)}
+        name = choose_array(options.array, listed)
+        shape, kind = listed[name]
+        if not kind.startswith(("double", "single", "int", "uint")):
+            raise InputError(f"{name} is a MATLAB {kind}, not an array of complex numbers")
+        layout = find_layout(shape, options.axes, scenario, matlab=True)
+        if math.prod(shape) > MAX_V5_ENTRIES:
+            raise InputError(
+                f"{name} has {math.prod(shape)} entries; the limit for this MATLAB form is "
+                f"{MAX_V5_ENTRIES}, so save it with -v7.3"
+            )
+        array = loadmat(file, variable_names=[name])[name].reshape(layout.shape)
+    require_complex(array.dtype)
+
+    def read_block(start: int, stop: int) -> np.ndarray:
+        return array[_cut(layout.sounding_axis, start, stop)]
+
+    return stream_tensors(layout, scenario, lambda: nullcontext(read_block))
+
+
+def _open_v73(path: Path, scenario: Scenario, options: CaptureOptions) -> TensorCapture:
+    with _open_dataset(path, options.array) as dataset:
+        # HDF5 lists MATLAB's axes in reverse.
+        layout = find_layout(dataset.shape[::-1], options.axes, scenario, matlab=True).transposed()
+        axis = layout.sounding_axis - (len(layout.shape) - dataset.ndim)
+        if dataset.dtype.names != ("real", "imag"):
+            require_complex(dataset.dtype)
+
+    @contextmanager
+    def open_blocks() -> Iterator[BlockReader]:
+        with reading(path, _FORM), _open_dataset(path, options.array) as dataset:
+            yield lambda start, stop: _as_complex(dataset[_cut(axis, start, stop)])
+
+    return stream_tensors(layout, scenario, open_blocks)
+
+
+@contextmanager
+def _open_dataset(path: Path, wanted: str | None) -> Iterator[Any]:
+    h5py = import_extra("h5py", "files", "a MATLAB v7.3 file")
+    with h5py.File(path, "r") as file:
+        name = choose_array(wanted, (name for name in file if not name.startswith("#")))
+        dataset = file[name] if isinstance(file.get(name, getlink=True), h5py.HardLink) else None
+        if not isinstance(dataset, h5py.Dataset) or dataset.external or dataset.is_virtual:
+            raise InputError(f"{name} is not an array stored in this file")
+        if dataset.attrs.get("MATLAB_empty") or not dataset.id.get_storage_size():
+            raise InputError(f"{name} is empty")
+        yield dataset
+
+
+def _cut(axis: int, start: int, stop: int) -> tuple[slice, ...]:
+    """The index for start:stop along an axis. A negative axis is one that the array lacks."""
+    return () if axis < 0 else (*[slice(None)] * axis, slice(start, stop))
+
+
+def _as_complex(block: np.ndarray) -> np.ndarray:
+    if not block.dtype.names:
+        return block
+    values = np.empty(block.shape, complex)
+    values.real, values.imag = block["real"], block["imag"]
+    return values

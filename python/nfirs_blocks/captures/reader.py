@@ -1,0 +1,83 @@
+"""Opening a capture of any form."""
+
+import glob
+from pathlib import Path
+
+from nfirs_blocks.captures import sigmf_files
+from nfirs_blocks.captures.capture import CaptureOptions, IqCapture, TensorCapture
+from nfirs_blocks.captures.gnuradio_files import (
+    HEADER_SUFFIX,
+    open_meta,
+    open_raw,
+    starts_with_header,
+)
+from nfirs_blocks.captures.input_file import reading
+from nfirs_blocks.captures.matlab_files import open_matlab
+from nfirs_blocks.captures.numpy_files import open_npy, open_npz
+from nfirs_blocks.captures.sample_types import is_text
+from nfirs_blocks.captures.sigmf_reader import open_sigmf
+from nfirs_blocks.captures.sweeps import is_sweep, open_sweeps
+from nfirs_blocks.errors import InputError
+from nfirs_blocks.model.scenario import Scenario
+
+_BY_MARK = {b"\x93NUMPY": open_npy, b"PK\x03\x04": open_npz, b"MATLAB ": open_matlab}
+_BY_SUFFIX = {".npy": open_npy, ".npz": open_npz, ".mat": open_matlab}
+_DEFAULT_OPTIONS = CaptureOptions()
+
+
+def open_capture(
+    path: str | Path, scenario: Scenario | None = None, options: CaptureOptions = _DEFAULT_OPTIONS
+) -> TensorCapture | IqCapture:
+    """Open a file, or a folder or pattern of sweeps. Only SigMF can do without a scenario.
+
+    Whatever can be checked without reading all the data is checked here. The rest raises
+    ``InputError`` while iterating. No file stays open in between.
+    """
+    if not str(path).strip():
+        raise InputError("no capture is named")
+    path = Path(path).expanduser()
+    with reading(path, "a capture"):
+        if recording := _find_sigmf(path):
+            return open_sigmf(recording, scenario, options)
+        matches = [] if path.exists() else [Path(name) for name in glob.glob(str(path))]
+        if not path.exists() and not matches:
+            raise InputError(f"cannot read {path}: No such file or directory")
+        if scenario is None:
+            raise InputError("this capture carries no scenario; give one with --scenario")
+        if matches or path.is_dir():
+            return open_sweeps(path, matches or path.iterdir(), scenario, options)
+        return _open_file(path, scenario, options)
+
+
+def _find_sigmf(path: Path) -> Path | None:
+    if path.is_dir():
+        return None
+    if path.exists() and not path.is_file():
+        raise InputError("a capture must be a file, not a pipe or a device; live input takes ZMQ")
+    if sigmf_files.is_archive(path) or path.suffix.lower() in (sigmf_files.META, sigmf_files.DATA):
+        return path
+    named = (sigmf_files.part_path(path, end) for end in (sigmf_files.META, *sigmf_files.ARCHIVES))
+    return None if path.exists() else next(filter(Path.is_file, named), None)
+
+
+def _open_file(
+    path: Path, scenario: Scenario, options: CaptureOptions
+) -> TensorCapture | IqCapture:
+    with path.open("rb") as file:
+        head = file.read(256)
+    if not head:
+        raise InputError("the file is empty")
+    by_mark = (opener for mark, opener in _BY_MARK.items() if head.startswith(mark))
+    if opener := next(by_mark, _BY_SUFFIX.get(path.suffix.lower())):
+        return opener(path, scenario, options)
+    if is_sweep(path):
+        return open_sweeps(path, [path], scenario, options)
+    if path.suffix == HEADER_SUFFIX:
+        return open_meta(path.with_suffix(""), path, scenario, options)
+    if starts_with_header(head):
+        return open_meta(path, path, scenario, options)
+    if (header_path := path.with_name(path.name + HEADER_SUFFIX)).is_file():
+        return open_meta(path, header_path, scenario, options)
+    if is_text(head) and not options.sample_type:
+        raise InputError("this is a text file, not tensors, samples or a sweep (.csv, .s2p)")
+    return open_raw(path, scenario, options)

@@ -1,0 +1,194 @@
+"""From a sounding to an estimate, by any method: checks, scaling, drift, status and bound."""
+
+import dataclasses
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nfirs_blocks.errors import InputError
+from nfirs_blocks.estimators.drift import centred, drift_phases, turned_back
+from nfirs_blocks.estimators.estimate import Estimate
+from nfirs_blocks.estimators.false_alarm import noise_levels
+from nfirs_blocks.estimators.interface import Options, find_method
+from nfirs_blocks.estimators.residual import ROUNDING_POWER, structured_share
+from nfirs_blocks.model.crlb import bound_from_factors
+from nfirs_blocks.model.jacobian_kernels import (
+    Factors,
+    energy,
+    pack_tensor,
+    path_factors,
+    sounding_gram,
+    subtract_paths,
+)
+from nfirs_blocks.model.paths import Paths
+from nfirs_blocks.model.scenario import Scenario
+from nfirs_blocks.model.sensing import coordinates_of, sensing_of, without_static_part
+from nfirs_blocks.model.sounding import Sounding
+
+_DRIFT_ROUNDS = 8
+# A residual this many times the noise that the receiver measured is a poor fit, even if white.
+_NOISE_MARGIN = 4.0
+
+
+class _Explained(NamedTuple):
+    paths: Paths
+    coordinates: np.ndarray
+    factors: Factors
+    packed: np.ndarray
+    residual: np.ndarray
+    noise: float
+
+
+class Estimator:
+    """Estimates the soundings of one scenario. Keywords are the fields of ``Options``.
+
+    Use each estimator from one thread at a time.
+    """
+
+    def __init__(
+        self, scenario: Scenario, method: str = "ml", options: Options | None = None, **fields: Any
+    ) -> None:
+        self.scenario, self.method = scenario, method
+        self.options = options = dataclasses.replace(options or Options(), **fields)
+        self._method = find_method(method)(scenario, options)
+        self._refit = getattr(self._method, "refit", None)
+        self._sensing = sensing_of(scenario, options.static_path, options.wideband)
+        self._levels = noise_levels(scenario, options)
+        self._blind_angles = scenario.blind_angles
+        self._for_last_design: Estimator | None = None
+
+    @property
+    def takes_prior(self) -> bool:
+        return self._refit is not None
+
+    def estimate(self, sounding: Sounding | np.ndarray, prior: Paths | None = None) -> Estimate:
+        """Paths, noise, status and bound for a sounding or a bare tensor (Q, Ta, P).
+
+        With a ``prior``, the search starts from those paths. A damaged sounding gives the status
+        ``invalid``; only a tensor of the wrong shape raises.
+        """
+        if not isinstance(sounding, Sounding):
+            sounding = Sounding(sounding)
+        if sounding.fault:
+            return self._without_paths(sounding, "invalid", sounding.fault)
+        if sounding.scenario and sounding.scenario.fingerprint != self.scenario.fingerprint:
+            return self._for_design(sounding.scenario).estimate(sounding, prior)
+        if prior is not None and not self.takes_prior:
+            raise InputError(f"method {self.method!r} cannot start from a prior; 'ml' can")
+        tensor = np.ascontiguousarray(sounding.tensor, complex)
+        if tensor.shape != self.scenario.tensor_shape:
+            raise InputError(
+                f"the tensor has shape {tensor.shape}, but the scenario's (Q, Ta, P) is "
+                f"{self.scenario.tensor_shape}"
+            )
+        power = energy(tensor.view(float).reshape(1, 1, -1)) / tensor.size
+        if not 1e-200 < power < 1e200:
+            return self._unusable(sounding, tensor)
+        scale = math.sqrt(power)
+        tensor = (tensor.view(float) * (1 / scale)).view(complex)
+        if prior is not None:
+            prior = dataclasses.replace(prior, gain=prior.gain / scale)
+        explained = self._explain(tensor, prior)
+        if sounding.symbol_times_s is not None and len(explained.paths):
+            explained = self._without_drift(tensor, explained, sounding.symbol_times_s)
+        return self._judge(sounding, explained, scale)
+
+    def _for_design(self, design: Scenario) -> "Estimator":
+        last = self._for_last_design
+        if last is None or last.scenario.fingerprint != design.fingerprint:
+            # The BS link, search and calibration stay this estimator's own.
+            scenario = self.scenario.with_design(design.irs.schedule, design.ue.precoder)
+            if scenario.fingerprint != design.fingerprint:
+                raise InputError("a sounding was made with another carrier, OFDM or frame layout")
+            last = self._for_last_design = Estimator(scenario, self.method, self.options)
+        return last
+
+    def _explain(self, tensor: np.ndarray, prior: Paths | None) -> _Explained:
+        paths = self._refit(tensor, prior) if prior and self._refit else self._method.fit(tensor)
+        paths = paths.strongest_first()
+        coordinates = coordinates_of(paths)
+        factors = path_factors(self._sensing, coordinates)
+        packed = pack_tensor(without_static_part(tensor) if self.options.static_path else tensor)
+        residual = subtract_paths(packed, factors, np.asarray(paths.gain, complex))
+        spare = max(self._levels.entries - 3 * len(paths), 1)
+        return _Explained(paths, coordinates, factors, packed, residual, energy(residual) / spare)
+
+    def _without_drift(
+        self, tensor: np.ndarray, explained: _Explained, times_s: np.ndarray
+    ) -> _Explained:
+        times = centred(np.asarray(times_s, float).T.ravel())
+        order, pilots = np.argsort(times), centred(self.scenario.ofdm.pilot_offsets_hz)
+        for _ in range(_DRIFT_ROUNDS):
+            noise = max(explained.noise, ROUNDING_POWER)
+            phases, slopes, moved = drift_phases(
+                explained.packed, explained.residual, times, order, pilots, noise
+            )
+            if not moved > noise:
+                break
+            tensor = turned_back(tensor, phases, slopes, pilots)
+            before, explained = explained, self._explain(tensor, explained.paths)
+            if (before.noise - explained.noise) * self._levels.entries < 10 * noise:
+                break  # each round takes out most of what is left
+        return explained
+
+    def _judge(self, sounding: Sounding, explained: _Explained, scale: float) -> Estimate:
+        noise_variance = explained.noise * scale**2
+        if not math.isfinite(noise_variance):
+            return self._without_paths(sounding, "invalid", f"{self.method} gave NaN or infinity")
+        misfit = self._misfit(sounding, explained, noise_variance)
+        if not self._stands_out(explained):
+            reason = "no path stands out from the noise"
+            status, reason = (
+                ("poor_fit", f"{reason}, yet {misfit}") if misfit else ("no_signal", reason)
+            )
+            noise_variance = energy(explained.packed) / self._levels.entries * scale**2
+            return self._without_paths(sounding, status, reason, noise_variance)
+        paths = dataclasses.replace(explained.paths, gain=explained.paths.gain * complex(scale))
+        bound = bound_from_factors(
+            self._sensing,
+            paths,
+            explained.coordinates,
+            explained.factors,
+            noise_variance,
+            self.options.delay,
+        )
+        status = "poor_fit" if misfit else "ok"
+        blind, link = self._blind_angles, sounding.link
+        return Estimate(sounding.index, status, paths, misfit, noise_variance, bound, blind, link)
+
+    def _misfit(self, sounding: Sounding, explained: _Explained, noise: float) -> str | None:
+        if explained.noise <= ROUNDING_POWER:
+            return None
+        slots = self.scenario.irs.slots
+        if share := structured_share(explained.residual, slots, self.options.static_path):
+            return f"about {share:.0%} of the residual has structure that noise lacks"
+        if sounding.noise_variance and noise > _NOISE_MARGIN * sounding.noise_variance:
+            excess_db = 10 * math.log10(noise / sounding.noise_variance)
+            return f"the residual is {excess_db:.0f} dB above the receiver's noise"
+        return None
+
+    def _stands_out(self, explained: _Explained) -> bool:
+        level = self._levels.path * max(explained.noise, ROUNDING_POWER)
+        together = energy(explained.packed) - energy(explained.residual)
+        if not len(explained.paths) or together < 0.95 * level:
+            return False
+        if together > 2 * level * len(explained.paths):
+            return True
+        unit_energies = sounding_gram(explained.factors).diagonal()[::6].real
+        return bool(np.max(unit_energies * np.abs(explained.paths.gain) ** 2) > 0.95 * level)
+
+    def _unusable(self, sounding: Sounding, tensor: np.ndarray) -> Estimate:
+        if not tensor.any():
+            return self._without_paths(sounding, "no_signal", "the tensor is all zero", 0.0)
+        if broken := np.count_nonzero(~np.isfinite(tensor)):
+            reason = f"{broken} of the tensor's {tensor.size} values are NaN or infinite"
+        else:
+            reason = "the tensor's amplitude is outside 1e-100 to 1e100"
+        return self._without_paths(sounding, "invalid", reason)
+
+    def _without_paths(
+        self, sounding: Sounding, status: str, reason: str, noise_variance: float | None = None
+    ) -> Estimate:
+        nothing = Paths.none()
+        return Estimate(sounding.index, status, nothing, reason, noise_variance, link=sounding.link)

@@ -1,0 +1,1 @@
+"""Off-grid joint maximum likelihood over all paths."""

@@ -1,0 +1,184 @@
+"""Compressed IRS responses on rings of equal curvature, for the coarse search.
+
+Directions and ranges here are seen from the panel's centre. From there a wrong curvature blurs
+a peak without moving it, so a few rings cover all ranges.
+"""
+
+import math
+from collections import OrderedDict
+from typing import NamedTuple
+
+import numpy as np
+
+from nfirs_blocks.errors import InputError
+from nfirs_blocks.estimators.search_box import Grid
+from nfirs_blocks.limits import MAX_SEARCH_CELLS
+from nfirs_blocks.model.responses import bs_response
+from nfirs_blocks.model.scenario import Scenario
+from nfirs_blocks.model.sensing import COS_ELEVATION, CURVATURE, SIN_AZIMUTH, without_static_part
+
+MAX_CODEBOOK_BYTES = 768 << 20
+FEW_MEASUREMENTS = 12
+"""With fewer slots or frames than this, side lobes rival the peak, and grids must be finer."""
+
+# Phase errors allowed at the panel's corner: midway between two rings, and within one tile.
+_RING_ERROR_RAD = 0.6
+_TILE_ERROR_RAD = 1.3
+
+
+class Ring(NamedTuple):
+    up: Grid
+    across: Grid
+    atoms: np.ndarray
+    """Of unit norm, or zero outside ``search``, as ``scan_table`` lays them out."""
+
+
+def scan_table(atoms: np.ndarray) -> np.ndarray:
+    """Complex columns (K, G), normalised, as float32 (2, K padded to a multiple of 4, G)."""
+    table = np.zeros((2, -(-len(atoms) // 4) * 4, atoms.shape[1]), np.float32)
+    table[0, : len(atoms)], table[1, : len(atoms)] = atoms.real, atoms.imag
+    norms = np.sqrt(np.einsum("ikg,ikg->g", table, table))
+    table /= np.maximum(norms, max(1e-4 * norms.max(), 1e-30))  # nulls would match rounding noise
+    return table
+
+
+class Codebook:
+    """Rings are built when first needed, and the least recently used is dropped when full."""
+
+    def __init__(
+        self, scenario: Scenario, limits: np.ndarray, static_path: bool, offset_hz: float
+    ) -> None:
+        irs = scenario.irs
+        self._scenario, self._static_path, self._offset_hz = scenario, static_path, offset_hz
+        self._limits = limits
+        self._angle_limits = limits.T[[COS_ELEVATION, SIN_AZIMUTH]].tolist()
+        self._wavenumber = scenario.wavenumber_rad_m * (1 + offset_hz / scenario.carrier_hz)
+        self._centre_m = (irs.size_m[0] / 2, irs.size_m[1] / 2)
+        step_m = math.pi / self._wavenumber * (1 if irs.slots >= FEW_MEASUREMENTS else 0.6)
+        self.across_step = step_m / (irs.ny * irs.spacing_m[0])
+        self.up_step = step_m / (irs.nz * irs.spacing_m[1])
+        self._flattest, steepest = limits[:, CURVATURE].tolist()
+        corner_rad_m = self._wavenumber * math.hypot(*self._centre_m) ** 2 / 2
+        span = steepest - self._flattest
+        self.ring_count = max(1, math.ceil(span * corner_rad_m / (2 * _RING_ERROR_RAD)))
+        self._ring_width = span / self.ring_count
+        self._rings: OrderedDict[int, Ring] = OrderedDict()
+        spans = (limits[1] - limits[0]).tolist()
+        directions = (spans[SIN_AZIMUTH] / self.across_step + 3) * (
+            spans[COS_ELEVATION] / self.up_step + 3
+        )
+        self._rings_kept = int(MAX_CODEBOOK_BYTES / (8 * (irs.slots + 3) * directions))
+        if directions * self.ring_count > MAX_SEARCH_CELLS or not self._rings_kept:
+            raise InputError(
+                f"search covers {directions:.0f} directions at {self.ring_count} ranges in "
+                f"{irs.slots} slots; the limits are {MAX_SEARCH_CELLS} cells and "
+                f"{MAX_CODEBOOK_BYTES >> 20} MiB a range: narrow search, or raise its lowest range"
+            )
+
+    def ring_of(self, range_m: float) -> int:
+        """The index of the ring nearest to a range. Higher rings are nearer the panel."""
+        if not self._ring_width or range_m <= 0:
+            return self.ring_count - 1
+        index = int((1 / range_m - self._flattest) / self._ring_width)
+        return min(max(index, 0), self.ring_count - 1)
+
+    def range_at(self, position: float) -> float:
+        """Ring i reaches from position i to i + 1."""
+        return 1 / (self._flattest + position * self._ring_width)
+
+    def ring(self, index: int) -> Ring:
+        if index not in self._rings:
+            if len(self._rings) >= self._rings_kept:
+                self._rings.popitem(last=False)
+            self._rings[index] = self._build(index)
+        self._rings.move_to_end(index)
+        return self._rings[index]
+
+    def from_origin(self, across: float, up: float, range_m: float) -> tuple[float, float]:
+        """cos θ and sin φ of the point in a direction and at ``range_m`` from element 0.
+
+        A point outside ``search`` moves to its edge, along the axis that the panel resolves less.
+        """
+        y, z = self._centre_m
+        along = y * across + z * up
+        reach_m = math.sqrt(max(along * along - y * y - z * z + range_m * range_m, 0)) - along
+        across, up = (y + reach_m * across) / range_m, (z + reach_m * up) / range_m
+        (lowest, highest), (leftmost, rightmost) = self._angle_limits
+        up = min(max(up, lowest), highest)
+        flat = math.sqrt(1 - up * up)
+        sin_azimuth = min(max(across / flat, leftmost), rightmost)
+        sideways = abs(across - sin_azimuth * flat) / self.across_step
+        if sideways > 0.01 and sin_azimuth and 0 < across / sin_azimuth < 1:
+            level = math.copysign(math.sqrt(1 - (across / sin_azimuth) ** 2), up)
+            if lowest <= level <= highest and abs(level - up) / self.up_step < sideways:
+                up = level
+        return up, sin_azimuth
+
+    def from_centre(
+        self, cos_elevation: np.ndarray, sin_azimuth: np.ndarray, range_m: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The inverse of ``from_origin``, for arrays."""
+        y, z = self._centre_m
+        across_m = range_m * np.sqrt(1 - cos_elevation**2) * sin_azimuth
+        up_m = range_m * cos_elevation
+        reach_m = np.sqrt(range_m**2 - 2 * (y * across_m + z * up_m) + y * y + z * z + 1e-18)
+        return (across_m - y) / reach_m, (up_m - z) / reach_m
+
+    def _build(self, index: int) -> Ring:
+        irs = self._scenario.irs
+        cos_elevation = np.linspace(*self._limits[:, COS_ELEVATION], 2 * irs.nz + 7)[:, None, None]
+        sin_azimuth = self._limits[:, SIN_AZIMUTH, None]
+        edges_m = np.array([self.range_at(index), self.range_at(index + 1)])
+        across_edge, up_edge = self.from_centre(cos_elevation, sin_azimuth, edges_m)
+        across = Grid.over(across_edge.min(), across_edge.max(), self.across_step)
+        up = Grid.over(up_edge.min(), up_edge.max(), self.up_step)
+        atoms = self._responses(up.points(), across.points(), self.range_at(index + 0.5))
+        if up.size > 2:
+            # Each row of the grid keeps the stretch of it that lies between the azimuth limits.
+            near = np.abs(up_edge.ravel() - up.points()[:, None]) <= up.step
+            lowest = np.where(near, across_edge.ravel(), np.inf).min(axis=1, keepdims=True)
+            highest = np.where(near, across_edge.ravel(), -np.inf).max(axis=1, keepdims=True)
+            points = across.points()
+            atoms *= (points >= lowest - self.across_step) & (points <= highest + self.across_step)
+        return Ring(up, across, scan_table(atoms.reshape(irs.slots, -1)))
+
+    def _responses(self, up: np.ndarray, across: np.ndarray, range_m: float) -> np.ndarray:
+        """(Q, up, across). In each tile of directions the wave is exact at the tile's middle and
+        separable in y and z around it, so two matrix products do the work."""
+        irs = self._scenario.irs
+        schedule = without_static_part(irs.schedule) if self._static_path else irs.schedule
+        weights = schedule * bs_response(self._scenario, self._offset_hz)
+        weights = (weights / max(np.abs(weights).max(), 1e-300)).astype(np.complex64)
+        weights = np.ascontiguousarray(weights.reshape(-1, irs.ny, irs.nz).swapaxes(1, 2))
+        y = (np.arange(irs.ny) * irs.spacing_m[0] - self._centre_m[0]).astype(np.float32)
+        z = (np.arange(irs.nz) * irs.spacing_m[1] - self._centre_m[1]).astype(np.float32)[:, None]
+
+        def wave(along_m: np.ndarray, radius2_m2: np.ndarray) -> np.ndarray:
+            squares = radius2_m2 / np.float32(range_m) - 2 * along_m
+            stretch = np.sqrt(np.maximum(1 + squares / np.float32(range_m), 0))
+            phase = np.float32(-self._wavenumber) * squares / (1 + stretch)
+            return np.cos(phase) + np.complex64(1j) * np.sin(phase)
+
+        up, across = up.astype(np.float32), across.astype(np.float32)
+        by_up, by_across = (
+            wave(up[:, None] * z.T, z.T**2),
+            wave(y[:, None] * across, y[:, None] ** 2),
+        )
+        cross_rad = self._wavenumber * self._centre_m[0] * self._centre_m[1] / range_m
+        tiles = max(1, math.ceil(cross_rad / _TILE_ERROR_RAD))
+        atoms = np.empty((irs.slots, len(up), len(across)), np.complex64)
+        for rows in _runs(len(up), tiles):
+            i = (rows.start + rows.stop) // 2
+            for columns in _runs(len(across), tiles):
+                j = (columns.start + columns.stop) // 2
+                exact = wave(y * across[j] + z * up[i], y**2 + z**2)
+                remainder = exact * np.conj(by_up[i, :, None] * by_across[:, j])
+                partial = by_up[rows] @ (weights * remainder)
+                product = partial.reshape(-1, irs.ny) @ by_across[:, columns]
+                atoms[:, rows, columns] = product.reshape(irs.slots, partial.shape[1], -1)
+        return atoms
+
+
+def _runs(length: int, count: int) -> list[slice]:
+    size = -(-length // count)
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]

@@ -1,0 +1,130 @@
+"""The moves of the search in one tensor: add paths, fit them together, drop them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from nfirs_blocks.estimators.ml.descent import Descent, Fit
+from nfirs_blocks.estimators.ml.detector import QUICK, THOROUGH, Detector, Effort
+from nfirs_blocks.estimators.residual import ROUNDING_POWER
+from nfirs_blocks.model.jacobian_kernels import energy
+
+# The joint descent stops when a step promises less than this many noise variances.
+_SETTLED_VARIANCES = 0.05
+# Paths fitted one at a time leave errors. A peak this far below them may be such an error.
+_LEAKAGE_SHARE = 0.02
+# A path of which the others can make more than half may be one of a pair standing in for one.
+_DISTINCT_SHARE = 0.5
+
+
+class Pursuit(NamedTuple):
+    packed: np.ndarray
+    descent: Descent
+    detector: Detector
+    wrapping: tuple[int, ...]
+    """Coordinates whose limits are aliases of each other."""
+    entries: int
+    path_level: float
+    slot_sum_level: float
+    """These three are the fields of ``NoiseLevels``."""
+
+    def empty(self) -> Fit:
+        nothing = np.empty((0, 5)), np.empty(0, complex)
+        return Fit(*nothing, self.packed, energy(self.packed), np.empty((0, 2)))
+
+    def settle(self, coordinates: np.ndarray, max_steps: int = 60) -> Fit:
+        """All paths fitted together."""
+        tolerance = _SETTLED_VARIANCES / self.entries
+        fit = self.descent.run(self.packed, coordinates, tolerance, max_steps)
+        for path, column in self._at_aliased_limit(fit) if self.wrapping and max_steps else ():
+            mirrored = fit.coordinates.copy()
+            mirrored[path, column] = self.descent.limits[:, column].sum() - mirrored[path, column]
+            other = self.descent.run(self.packed, mirrored, tolerance, max_steps)
+            fit = other if other.cost < fit.cost else fit
+        return fit
+
+    def noise(self, fit: Fit) -> float:
+        return max(fit.cost / self._spare(fit), ROUNDING_POWER)
+
+    def excess(self, fit: Fit) -> float:
+        """The residual's highest peak over delay and AoD. Noise seldom takes it above 1."""
+        departures = self.detector.departures(fit.residual, QUICK)
+        return departures[0][0] / (self.slot_sum_level * self.noise(fit)) if departures else 0.0
+
+    def grow(self, fit: Fit, most: int, only_significant: bool, effort: Effort = QUICK) -> Fit:
+        """Add paths one by one, up to ``most``, and settle them."""
+        unsettled_energy = 0.0
+        while len(fit.gains) < most:
+            departures = self.detector.departures(fit.residual, effort)
+            found, leakage = None, _LEAKAGE_SHARE * unsettled_energy
+            if departures and departures[0][0] > leakage:
+                significant = self._significant_energy(fit)
+                least = max(leakage, significant if only_significant else 0.0)
+                found = self.detector.best_path(fit, departures, effort, least)
+                if found and fit.cost - found.cost < 1.2 * significant and effort is QUICK:
+                    found = self.next_path(fit, fit.cost - found.cost) or found
+            if found:
+                unsettled_energy = max(unsettled_energy, fit.cost - found.cost)
+                fit = fit.joined(found)
+            elif unsettled_energy:
+                fit, unsettled_energy = self.settle(fit.coordinates), 0.0
+            else:
+                break
+        return self.settle(fit.coordinates) if unsettled_energy else fit
+
+    def next_path(self, fit: Fit, least_energy: float = 0.0) -> Fit | None:
+        """The best single path in the residual, by a thorough search."""
+        departures = self.detector.departures(fit.residual, THOROUGH)
+        return self.detector.best_path(fit, departures, THOROUGH, least_energy)
+
+    def shrink(self, fit: Fit, count: int) -> Fit:
+        """Drop the paths that matter least, down to ``count``."""
+        while len(fit.gains) > count:
+            fit = min((self._without(fit, path) for path in _suspects(fit)), key=lambda f: f.cost)
+        return fit
+
+    def prune(self, fit: Fit) -> Fit:
+        """Drop the paths that the others make up for to within the noise."""
+        while len(fit.gains):
+            allowed = self.path_level * self.noise(fit)
+            for path in _suspects(fit):
+                alone, distinct_share = fit.worth[path]
+                if alone < 3 * allowed or distinct_share < _DISTINCT_SHARE:
+                    fewer = self._without(fit, path)
+                    if fewer.cost - fit.cost < self._significant_energy(fewer):
+                        fit = fewer
+                        break
+            else:
+                break
+        return fit
+
+    def _at_aliased_limit(self, fit: Fit) -> list[tuple[int, int]]:
+        """Paths stopped by a limit, which may belong just inside the opposite one."""
+        lowest, highest = self.descent.limits
+        inside = np.minimum(fit.coordinates - lowest, highest - fit.coordinates)
+        is_stopped = (inside[:, self.wrapping] < 1e-9).any(axis=1)
+        return [
+            (path, column)
+            for path in np.flatnonzero(is_stopped).tolist()
+            for column in self.wrapping
+            if inside[path, column] < 0.025 * (highest[column] - lowest[column])
+        ]
+
+    def _spare(self, fit: Fit) -> float:
+        return max(self.entries - 3.5 * len(fit.gains), 1.0)
+
+    def _significant_energy(self, fit: Fit) -> float:
+        # The noise is estimated from the same residual, which gives the test a beta tail.
+        spare = self._spare(fit)
+        return -math.expm1(-self.path_level / max(spare - 3.5, 1)) * spare * self.noise(fit)
+
+    def _without(self, fit: Fit, path: int) -> Fit:
+        return self.settle(np.delete(fit.coordinates, path, axis=0))
+
+
+def _suspects(fit: Fit) -> list[int]:
+    """The path that explains least, then the two least among those that overlap others."""
+    worth = fit.worth.tolist()
+    weakest, *others = sorted(range(len(worth)), key=worth.__getitem__)
+    return [weakest, *[path for path in others if worth[path][1] < _DISTINCT_SHARE][:2]]

@@ -1,0 +1,74 @@
+"""The scenario's ``search`` as a box of path coordinates, and the grids laid over it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from nfirs_blocks.model.scenario import Scenario
+from nfirs_blocks.model.sensing import COS_ELEVATION, CURVATURE, DELAY_M, SIN_AOD, SIN_AZIMUTH
+
+_ANGLE_COLUMNS = {"elevation_deg": COS_ELEVATION, "azimuth_deg": SIN_AZIMUTH, "aod_deg": SIN_AOD}
+
+
+class Grid(NamedTuple):
+    """Evenly spaced points."""
+
+    start: float
+    step: float
+    size: int
+
+    @classmethod
+    def over(cls, low: float, high: float, largest_step: float) -> "Grid":
+        """From low to high; one point in the middle if a step is far wider than that."""
+        if high - low <= largest_step / 2:
+            return cls((low + high) / 2, 0.0, 1)
+        steps = math.ceil((high - low) / largest_step)
+        return cls(low, (high - low) / steps, steps + 1)
+
+    def at(self, index: float) -> float:
+        return self.start + self.step * index
+
+    def points(self) -> np.ndarray:
+        return self.start + self.step * np.arange(self.size)
+
+
+def coordinate_limits(scenario: Scenario) -> np.ndarray:
+    """Lowest and highest value of each coordinate, (2, 5). Blind angles are held near broadside."""
+    search = scenario.search
+    limits = np.empty((2, 5))
+    # Azimuth has no meaning at the poles, and its derivative there stalls the descent.
+    limits[:, COS_ELEVATION] = np.cos(np.radians(np.clip(search.elevation_deg[::-1], 0.01, 179.99)))
+    limits[:, SIN_AZIMUTH] = np.sin(np.radians(search.azimuth_deg))
+    limits[:, CURVATURE] = 1 / search.range_m[1], 1 / search.range_m[0]
+    limits[:, SIN_AOD] = np.sin(np.radians(search.aod_deg))
+    limits[:, DELAY_M] = -math.inf, math.inf
+    for name in scenario.blind_angles:
+        column = _ANGLE_COLUMNS[name]
+        limits[:, column] = min(max(0.0, limits[0, column]), limits[1, column])
+    return limits
+
+
+def wrapping_columns(scenario: Scenario, limits: np.ndarray) -> tuple[int, ...]:
+    """The angles whose two limits give the same response, as end-fire does on a half-wave array."""
+    across_m, up_m = scenario.irs.spacing_m
+    periods = {
+        COS_ELEVATION: scenario.wavelength_m / up_m,
+        SIN_AZIMUTH: scenario.wavelength_m / across_m,
+        SIN_AOD: 2.0,
+    }
+    return tuple(c for c, period in periods.items() if limits[1, c] - limits[0, c] > 0.98 * period)
+
+
+def delay_window_m(scenario: Scenario, delay_mode: str) -> tuple[float, float]:
+    """The delays, times c, that are searched and reported.
+
+    Untied delays repeat with the pilots' period. Their window starts an eighth of it early, as
+    timing recovery leaves small negative delays.
+    """
+    nearest_m, farthest_m = scenario.search.range_m
+    period_m = scenario.ofdm.unambiguous_range_m
+    if delay_mode == "tied" or math.isinf(period_m):
+        return nearest_m, farthest_m
+    start_m = min(max(-period_m / 8, farthest_m - period_m * 17 / 16), nearest_m)
+    return start_m, start_m + period_m

@@ -1,0 +1,110 @@
+"""The Cramér-Rao lower bound on each path parameter and on the whole channel."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nfirs_blocks.errors import unknown_name
+from nfirs_blocks.model.bound_kernels import SINGULAR_BELOW, information, invert_seen, propagate
+from nfirs_blocks.model.jacobian_kernels import Factors, path_factors
+from nfirs_blocks.model.paths import DELAY_MODES, PATH_FIELDS, Paths, finite_or_none
+from nfirs_blocks.model.responses import unit_vector
+from nfirs_blocks.model.scenario import Scenario
+from nfirs_blocks.model.scoring import decibels
+from nfirs_blocks.model.sensing import Sensing, coordinates_of, sensing_of
+from nfirs_blocks.model.settings import as_number
+
+_ROWS = ("elevation_deg", "azimuth_deg", "range_m", "aod_deg", "delay_s")
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """The least error of any unbiased estimator. Infinity means unbounded."""
+
+    paths: Paths
+    channel_nmse: float
+    """As a ratio."""
+    covariance: np.ndarray
+    """(7L, 7L); a path's rows are elevation, azimuth, range, AoD, delay, Re γ and Im γ."""
+
+    @cached_property
+    def deviations(self) -> dict[str, np.ndarray]:
+        """Standard deviations (L,) under each name of ``PATH_FIELDS``, in that field's unit."""
+        variances = np.abs(self.covariance.diagonal()).reshape(-1, 7).T
+        variances[5] += variances[6]
+        return dict(zip((*_ROWS, "gain"), np.sqrt(variances[:6]), strict=True))
+
+    @cached_property
+    def position_covariance_m2(self) -> np.ndarray:
+        """Of each path's x, y and z, (L, 3, 3). All infinite if an angle or the range is."""
+        paths, each = self.paths, np.arange(len(self.paths))
+        polar = self.covariance.reshape(len(paths), 7, len(paths), 7)[each, :3, each, :3]
+        metres_per_degree = np.radians(paths.range_m)[:, None]
+        flat = np.sin(np.radians(paths.elevation_deg))[:, None]
+        axes = np.stack(
+            [
+                unit_vector(paths.elevation_deg + 90, paths.azimuth_deg) * metres_per_degree,
+                unit_vector(90, paths.azimuth_deg + 90) * metres_per_degree * flat,
+                unit_vector(paths.elevation_deg, paths.azimuth_deg),
+            ],
+            axis=-1,
+        )
+        bounded = np.isfinite(polar).all(axis=(1, 2), keepdims=True)
+        return np.where(bounded, axes @ np.where(bounded, polar, 0) @ axes.swapaxes(1, 2), np.inf)
+
+    def to_record(self) -> dict[str, Any]:
+        """Strict JSON values; null stands for unbounded."""
+        rows = zip(*(self.deviations[name].tolist() for name in PATH_FIELDS), strict=True)
+        return {
+            "channel_nmse_db": finite_or_none(decibels(self.channel_nmse)),
+            "paths": [dict(zip(PATH_FIELDS, map(finite_or_none, r), strict=True)) for r in rows],
+        }
+
+
+def crlb(
+    scenario: Scenario,
+    paths: Paths,
+    noise_variance: float,
+    delay: str = "tied",
+    static_path: bool = False,
+    wideband: bool = False,
+) -> Bound:
+    """The bound at these paths, for white noise of this variance in each tensor entry."""
+    if delay not in DELAY_MODES:
+        raise unknown_name("delay mode", delay, DELAY_MODES)
+    noise_variance = as_number(noise_variance, "noise_variance", 0)
+    sensing, coordinates = sensing_of(scenario, static_path, wideband), coordinates_of(paths)
+    factors = path_factors(sensing, coordinates)
+    return bound_from_factors(sensing, paths, coordinates, factors, noise_variance, delay)
+
+
+def bound_from_factors(
+    sensing: Sensing,
+    paths: Paths,
+    coordinates: np.ndarray,
+    factors: Factors,
+    noise_variance: float,
+    delay: str,
+) -> Bound:
+    """``crlb`` for a caller that has already evaluated the paths."""
+    if not paths.gain.any():
+        return Bound(paths, math.inf, np.diag(np.full(7 * len(paths), math.inf)))
+    mode = DELAY_MODES.index(delay)
+    fisher, channel, reported = information(sensing, coordinates, factors, paths.gain, mode)
+    inverse, is_regular = invert_seen(fisher)
+    if is_regular:
+        return Bound(paths, *propagate(inverse, fisher, channel, reported, noise_variance))
+    # A singular matrix still bounds whatever does not move along its null space.
+    values, vectors = np.linalg.eigh(fisher)
+    seen = values > SINGULAR_BELOW
+    inverse = np.ascontiguousarray(vectors[:, seen] / values[seen] @ vectors[:, seen].T)
+    nmse, covariance = propagate(inverse, fisher, channel, reported, noise_variance)
+    null = vectors[:, ~seen]
+    if np.sum(null * (channel @ null)) > 1e-8 * np.trace(channel):
+        nmse = math.inf
+    moves = np.linalg.norm(reported @ null, axis=1) > 1e-4 * np.linalg.norm(reported, axis=1)
+    covariance[moves, moves] = math.inf
+    return Bound(paths, nmse, covariance)

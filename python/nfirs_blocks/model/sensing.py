@@ -1,0 +1,80 @@
+"""A scenario and its paths in the flat form that the compiled kernels work on."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from nfirs_blocks.model.paths import Paths
+from nfirs_blocks.model.responses import bs_response, pilot_bands
+from nfirs_blocks.model.scenario import SPEED_OF_LIGHT_M_S, Scenario
+
+# The columns of a coordinate array (L, 5). The response is nearly linear in phase in each of
+# them, and ``search`` is a box.
+COS_ELEVATION, SIN_AZIMUTH, CURVATURE, SIN_AOD, DELAY_M = range(5)
+
+
+class Sensing(NamedTuple):
+    """How a sounding sees a path. Complex arrays are split as (2, ...), so that loops vectorise."""
+
+    positions_m: np.ndarray
+    """(2, Nr)."""
+    schedule: np.ndarray
+    """(2, Q, Nr)."""
+    bs_response: np.ndarray
+    """(bands, 2, Nr)."""
+    precoder: np.ndarray
+    """(2, Ta, Nt)."""
+    frequency_ratios: np.ndarray
+    """Of each band to the carrier, (bands,)."""
+    pilot_turns_per_m: np.ndarray
+    """(P,)."""
+    carrier_turns_per_m: float
+    known_delay_m: float
+
+
+def split(values: np.ndarray, dtype: type = np.float64) -> np.ndarray:
+    """Real and imaginary parts along a new first axis."""
+    parts: np.ndarray = np.empty((2, *values.shape), dtype)
+    parts[0], parts[1] = values.real, values.imag
+    return parts
+
+
+def without_static_part(values: np.ndarray) -> np.ndarray:
+    """Take out the mean over slots (axis 0). This is the least-squares fit of any static signal."""
+    return values - values.mean(axis=0)
+
+
+def sensing_of(scenario: Scenario, static_path: bool = False, wideband: bool = False) -> Sensing:
+    schedule = scenario.irs.schedule
+    offsets_hz = np.array([offset_hz for offset_hz, _ in pilot_bands(scenario, wideband)])
+    return Sensing(
+        positions_m=scenario.irs.positions_m,
+        schedule=split(without_static_part(schedule) if static_path else schedule),
+        bs_response=np.array([split(bs_response(scenario, hz)) for hz in offsets_hz]),
+        precoder=split(scenario.ue.precoder.T),
+        frequency_ratios=1 + offsets_hz / scenario.carrier_hz,
+        pilot_turns_per_m=scenario.ofdm.pilot_offsets_hz / SPEED_OF_LIGHT_M_S,
+        carrier_turns_per_m=1 / scenario.wavelength_m,
+        known_delay_m=scenario.known_delay_s * SPEED_OF_LIGHT_M_S,
+    )
+
+
+def coordinates_of(paths: Paths) -> np.ndarray:
+    """(L, 5)."""
+    coordinates = np.empty((len(paths), 5))
+    coordinates[:, COS_ELEVATION] = np.sin((90 - paths.elevation_deg) * (math.pi / 180))
+    coordinates[:, SIN_AZIMUTH] = np.sin(paths.azimuth_deg * (math.pi / 180))
+    coordinates[:, CURVATURE] = 1 / paths.range_m
+    coordinates[:, SIN_AOD] = np.sin(paths.aod_deg * (math.pi / 180))
+    coordinates[:, DELAY_M] = paths.delay_s * SPEED_OF_LIGHT_M_S
+    return coordinates
+
+
+def paths_of(coordinates: np.ndarray, gains: np.ndarray) -> Paths:
+    """The inverse of ``coordinates_of``."""
+    up_deg, azimuth_deg, aod_deg = np.degrees(
+        np.arcsin(coordinates.T[[COS_ELEVATION, SIN_AZIMUTH, SIN_AOD]])
+    )
+    delay_s = coordinates[:, DELAY_M] / SPEED_OF_LIGHT_M_S
+    return Paths(90 - up_deg, azimuth_deg, aod_deg, 1 / coordinates[:, CURVATURE], delay_s, gains)

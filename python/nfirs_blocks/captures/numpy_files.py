@@ -13,13 +13,13 @@ from typing import IO
 import numpy as np
 
 from nfirs_blocks.captures.capture import CaptureOptions, TensorCapture
-from nfirs_blocks.captures.input_file import Opener, read_exactly, reading
+from nfirs_blocks.captures.input_file import Opener, reading
 from nfirs_blocks.captures.tensor_layout import (
     BLOCK_BYTES,
     BlockReader,
-    TensorLayout,
     choose_array,
     find_layout,
+    read_block,
     require_complex,
     stream_tensors,
 )
@@ -29,7 +29,6 @@ from nfirs_blocks.model.scenario import Scenario
 MAX_UNPACKED_BYTES = 1 << 34
 
 _FORM = "a NumPy file"
-_READ_BYTES = 1 << 16
 
 
 def open_npy(path: Path, scenario: Scenario, options: CaptureOptions) -> TensorCapture:
@@ -88,23 +87,6 @@ def _open_array(
                 unpacked = stack.enter_context(tempfile.TemporaryFile())
                 shutil.copyfileobj(file, unpacked)
                 file = unpacked
-            yield partial(_read_block, file, data_start, dtype, layout)
+            yield partial(read_block, file, data_start, dtype, layout)
 
     return stream_tensors(layout, scenario, open_blocks)
-
-
-def _read_block(
-    file: IO[bytes], data_start: int, dtype: np.dtype, layout: TensorLayout, start: int, stop: int
-) -> np.ndarray:
-    """Soundings start:stop of an array seen as (rows, soundings, entries)."""
-    rows = math.prod(layout.shape[: layout.sounding_axis])
-    entry_bytes = math.prod(layout.shape[layout.sounding_axis + 1 :]) * dtype.itemsize
-    row_bytes, wanted_bytes = layout.count * entry_bytes, (stop - start) * entry_bytes
-    rows_a_read = max(1, _READ_BYTES // row_bytes)
-    block = np.empty((rows, wanted_bytes), np.uint8)
-    for row in range(0, rows, rows_a_read):
-        part = block[row : row + rows_a_read]
-        file.seek(data_start + row * row_bytes + start * entry_bytes)
-        raw = read_exactly(file, (len(part) - 1) * row_bytes + wanted_bytes)
-        part[:] = np.ndarray(part.shape, np.uint8, raw, strides=(row_bytes, 1))
-    return block.view(dtype)

@@ -1,6 +1,5 @@
 """Opening a capture of any form."""
 
-import glob
 from pathlib import Path
 
 from nfirs_blocks.captures import sigmf_files
@@ -12,7 +11,8 @@ from nfirs_blocks.captures.gnuradio_files import (
     starts_with_header,
 )
 from nfirs_blocks.captures.input_file import reading
-from nfirs_blocks.captures.matlab_files import open_matlab
+from nfirs_blocks.captures.matlab_v5 import open_v5
+from nfirs_blocks.captures.matlab_v73 import is_hdf5, open_v73
 from nfirs_blocks.captures.numpy_files import open_npy, open_npz
 from nfirs_blocks.captures.sample_types import is_text
 from nfirs_blocks.captures.sigmf_reader import open_sigmf
@@ -20,8 +20,8 @@ from nfirs_blocks.captures.sweeps import is_sweep, open_sweeps
 from nfirs_blocks.errors import InputError
 from nfirs_blocks.model.scenario import Scenario
 
-_BY_MARK = {b"\x93NUMPY": open_npy, b"PK\x03\x04": open_npz, b"MATLAB ": open_matlab}
-_BY_SUFFIX = {".npy": open_npy, ".npz": open_npz, ".mat": open_matlab}
+_BY_MARK = {b"\x93NUMPY": open_npy, b"PK\x03\x04": open_npz, b"MATLAB ": open_v5}
+_BY_SUFFIX = {".npy": open_npy, ".npz": open_npz, ".mat": open_v5}
 _DEFAULT_OPTIONS = CaptureOptions()
 
 
@@ -39,7 +39,7 @@ def open_capture(
     with reading(path, "a capture"):
         if recording := _find_sigmf(path):
             return open_sigmf(recording, scenario, options)
-        matches = [] if path.exists() else [Path(name) for name in glob.glob(str(path))]
+        matches = [] if path.exists() else _matches(path)
         if not path.exists() and not matches:
             raise InputError(f"cannot read {path}: No such file or directory")
         if scenario is None:
@@ -47,6 +47,12 @@ def open_capture(
         if matches or path.is_dir():
             return open_sweeps(path, matches or path.iterdir(), scenario, options)
         return _open_file(path, scenario, options)
+
+
+def _matches(pattern: Path) -> list[Path]:
+    """Files that fit a pattern. Folders that exist are taken literally, brackets and all."""
+    folder = next(filter(Path.is_dir, pattern.parents))
+    return list(folder.glob(str(pattern.relative_to(folder))))
 
 
 def _find_sigmf(path: Path) -> Path | None:
@@ -64,9 +70,11 @@ def _open_file(
     path: Path, scenario: Scenario, options: CaptureOptions
 ) -> TensorCapture | IqCapture:
     with path.open("rb") as file:
-        head = file.read(256)
+        head = file.read(1024)
     if not head:
         raise InputError("the file is empty")
+    if is_hdf5(head):
+        return open_v73(path, scenario, options)
     by_mark = (opener for mark, opener in _BY_MARK.items() if head.startswith(mark))
     if opener := next(by_mark, _BY_SUFFIX.get(path.suffix.lower())):
         return opener(path, scenario, options)

@@ -5,10 +5,12 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from typing import IO
 
 import numpy as np
 
 from nfirs_blocks.captures.capture import TensorCapture
+from nfirs_blocks.captures.input_file import read_exactly
 from nfirs_blocks.errors import InputError, unknown_name
 from nfirs_blocks.model.scenario import Scenario
 from nfirs_blocks.model.sounding import Sounding
@@ -16,6 +18,7 @@ from nfirs_blocks.model.sounding import Sounding
 AXES = ("sounding", "slot", "frame", "pilot")
 BLOCK_BYTES = 1 << 24
 
+_READ_BYTES = 1 << 16
 _SYNONYMS = {"n": "sounding", "s": "sounding", "q": "slot", "t": "frame", "ta": "frame"} | {
     "p": "pilot",
     "subcarrier": "pilot",
@@ -99,15 +102,39 @@ def stream_tensors(
     block_shape[layout.sounding_axis] = -1
 
     def soundings() -> Iterator[Sounding]:
-        with open_blocks() as read_block:
+        with open_blocks() as read:
             for start in range(0, layout.count, step):
-                block = read_block(start, min(start + step, layout.count)).reshape(block_shape)
+                block = read(start, min(start + step, layout.count)).reshape(block_shape)
                 for index, tensor in enumerate(block.transpose(to_standard), start):
                     with np.errstate(all="ignore"):
                         tensor = np.array(tensor, complex, order="C")
                     yield Sounding(tensor, index)
 
     return TensorCapture(scenario, layout.count, soundings)
+
+
+def read_block(
+    file: IO[bytes], data_start: int, dtype: np.dtype, layout: TensorLayout, start: int, stop: int
+) -> np.ndarray:
+    """Soundings start:stop of an array in a file, seen as (rows, soundings, entries)."""
+    rows = math.prod(layout.shape[: layout.sounding_axis])
+    entry_bytes = math.prod(layout.shape[layout.sounding_axis + 1 :]) * dtype.itemsize
+    row_bytes, wanted_bytes = layout.count * entry_bytes, (stop - start) * entry_bytes
+    rows_a_read = max(1, _READ_BYTES // row_bytes)
+    block = np.empty((rows, wanted_bytes), np.uint8)
+    for row in range(0, rows, rows_a_read):
+        part = block[row : row + rows_a_read]
+        file.seek(data_start + row * row_bytes + start * entry_bytes)
+        raw = read_exactly(file, (len(part) - 1) * row_bytes + wanted_bytes)
+        part[:] = np.ndarray(part.shape, np.uint8, raw, strides=(row_bytes, 1))
+    return block.view(dtype)
+
+
+def join_parts(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
+    values = np.empty(real.shape, complex)
+    with np.errstate(invalid="ignore"):
+        values.real, values.imag = real, imaginary
+    return values
 
 
 def _parse_axes(text: str) -> tuple[str, ...]:

@@ -1,9 +1,7 @@
-"""Tensors in MATLAB files: v5 to v7 through SciPy, and v7.3 (HDF5) through h5py."""
+"""Tensors in MATLAB files of version 7.3, which are HDF5, streamed through h5py."""
 
-import math
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,52 +13,23 @@ from nfirs_blocks.captures.tensor_layout import (
     BlockReader,
     choose_array,
     find_layout,
+    join_parts,
     require_complex,
     stream_tensors,
 )
 from nfirs_blocks.errors import InputError, import_extra
 from nfirs_blocks.model.scenario import Scenario
 
-MAX_V5_ENTRIES = 1 << 25
-
 _FORM = "a MATLAB file"
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 
 
-def open_matlab(path: Path, scenario: Scenario, options: CaptureOptions) -> TensorCapture:
-    with reading(path, _FORM):
-        with path.open("rb") as file:
-            head = file.read(1024)
-        is_hdf5 = head.startswith((_HDF5_MARK, b"MATLAB 7.3")) or head.startswith(_HDF5_MARK, 512)
-        return (_open_v73 if is_hdf5 else _open_v5)(path, scenario, options)
+def is_hdf5(head: bytes) -> bool:
+    """From the first 520 bytes of a file."""
+    return head.startswith((_HDF5_MARK, b"MATLAB 7.3")) or head.startswith(_HDF5_MARK, 512)
 
 
-def _open_v5(path: Path, scenario: Scenario, options: CaptureOptions) -> TensorCapture:
-    from scipy.io import loadmat, whosmat
-
-    with path.open("rb") as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        listed = {name: (shape, kind) for name, shape, kind in whosmat(file)}
-        name = choose_array(options.array, listed)
-        shape, kind = listed[name]
-        if not kind.startswith(("double", "single", "int", "uint")):
-            raise InputError(f"{name} is a MATLAB {kind}, not an array of complex numbers")
-        layout = find_layout(shape, options.axes, scenario, matlab=True)
-        if math.prod(shape) > MAX_V5_ENTRIES:
-            raise InputError(
-                f"{name} has {math.prod(shape)} entries; the limit for this MATLAB form is "
-                f"{MAX_V5_ENTRIES}, so save it with -v7.3"
-            )
-        array = loadmat(file, variable_names=[name])[name].reshape(layout.shape)
-    require_complex(array.dtype)
-
-    def read_block(start: int, stop: int) -> np.ndarray:
-        return array[_cut(layout.sounding_axis, start, stop)]
-
-    return stream_tensors(layout, scenario, lambda: nullcontext(read_block))
-
-
-def _open_v73(path: Path, scenario: Scenario, options: CaptureOptions) -> TensorCapture:
+def open_v73(path: Path, scenario: Scenario, options: CaptureOptions) -> TensorCapture:
     with _open_dataset(path, options.array) as dataset:
         # HDF5 lists MATLAB's axes in reverse.
         layout = find_layout(dataset.shape[::-1], options.axes, scenario, matlab=True).transposed()
@@ -95,8 +64,4 @@ def _cut(axis: int, start: int, stop: int) -> tuple[slice, ...]:
 
 
 def _as_complex(block: np.ndarray) -> np.ndarray:
-    if not block.dtype.names:
-        return block
-    values = np.empty(block.shape, complex)
-    values.real, values.imag = block["real"], block["imag"]
-    return values
+    return join_parts(block["real"], block["imag"]) if block.dtype.names else block

@@ -1,0 +1,1 @@
+"""Grids of responses that ``harmonic`` and the baselines search."""

@@ -83,7 +83,8 @@ def open_v5(path: Path, scenario: Scenario, options: CaptureOptions) -> TensorCa
 
 
 def _list_variables(file: IO[bytes], order: str, file_bytes: int) -> dict[str, _Variable]:
-    variables, position = {}, 128
+    variables: dict[str, _Variable] = {}
+    position = 128
     for _ in range(MAX_VARIABLES + 1):
         if position == file_bytes:
             return variables
@@ -149,5 +150,5 @@ def _unpacked(path: Path, variable: _Variable) -> Iterator[IO[bytes]]:
                 written = unpacked.write(inflater.decompress(packed, 1 << 16))
                 if not (packed or written) or unpacked.tell() > most_bytes:
                     raise InputError("the file is cut or damaged: the array does not unpack")
-            unpacked.seek(8)
+            unpacked.seek(0)
             yield unpacked

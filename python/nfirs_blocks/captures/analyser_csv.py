@@ -7,7 +7,7 @@ import numpy as np
 
 from nfirs_blocks.errors import InputError
 
-_HEADER = re.compile(r"""^[ \t"',;]*freq[^\n]*?([,;\t])""", re.IGNORECASE | re.MULTILINE)
+_BLANKS = ' \t",;'
 _UNITS_HZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 # In order of precedence: "Log Mag(dB)" is in decibels, and "Phase(rad)" in radians.
 _QUANTITIES = {
@@ -22,32 +22,25 @@ _QUANTITIES = {
 
 def parse_analyser_csv(text: str, parameter: str) -> tuple[np.ndarray, np.ndarray]:
     """Frequencies in Hz and complex values, both (points,), of a parameter such as ``S21``."""
-    headers = [match for match in _HEADER.finditer(text) if _names_a_parameter(text, match.start())]
-    if not headers:
-        raise InputError("there is no header line such as 'Freq(Hz),S21(DB),S21(DEG)'")
-    holding = [h for h in headers if parameter in _line_at(text, h.start()).upper()]
-    if len(holding) > 1:
-        raise InputError(f"{len(holding)} tables hold {parameter}; export one channel to a file")
-    header = (holding or headers)[0]
-    delimiter, first_line = header[1], text.count("\n", 0, header.start()) + 1
-    names, *rows = csv.reader(
-        text[header.start() :].split("\n"), delimiter=delimiter, skipinitialspace=True
-    )
-    is_block = re.search(r'^[ \t"]*BEGIN', text[: header.start()], re.MULTILINE | re.IGNORECASE)
+    lines = text.split("\n")
+    start = _find_header(lines, parameter)
+    delimiter = max(";\t,", key=lines[start].count)
+    rows = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True)
+    names = next(rows)
     frequency_column = next(n for n, name in enumerate(names) if "freq" in name.lower())
     columns = _find_columns(names, parameter)
-    table = []
-    for line, row in enumerate(rows, first_line + 1):
+    table, least_cells = [], _width(names)
+    for line, row in enumerate(rows, start + 2):
         content = "".join(row).strip()
         if content.upper().startswith("END"):
             break
         if content and content[0] not in "!#":
-            if len(row) < _width(names) or _width(row) > len(names):
+            if len(row) < least_cells or _width(row) > len(names):
                 raise InputError(f"line {line} has {len(row)} cells, and the header {len(names)}")
             cells = (row[column] for column in (frequency_column, *columns.values()))
             table.append([_number(cell, delimiter, line) for cell in cells])
     else:
-        if is_block:
+        if any(before.strip(_BLANKS).upper().startswith("BEGIN") for before in lines[:start]):
             raise InputError("the file is cut: its BEGIN has no END")
     frequencies, first, second = np.array(table).reshape(-1, 3).T
     unit_hz = next((_UNITS_HZ[w] for w in _words(names[frequency_column]) if w in _UNITS_HZ), 1.0)
@@ -59,12 +52,22 @@ def parse_analyser_csv(text: str, parameter: str) -> tuple[np.ndarray, np.ndarra
         return frequencies * unit_hz, magnitude * np.exp(1j * phase_rad)
 
 
-def _line_at(text: str, start: int) -> str:
-    return text[start : start + 65536].partition("\n")[0]
-
-
-def _names_a_parameter(text: str, start: int) -> bool:
-    return re.search(r"S\d\d", _line_at(text, start), re.IGNORECASE) is not None
+def _find_header(lines: list[str], parameter: str) -> int:
+    """The number of the line that names the columns of the parameter's table."""
+    headers = [
+        number
+        for number, line in enumerate(lines)
+        if "freq" in line.lower()
+        and line.strip(_BLANKS)[0] not in "!#"
+        and re.search(r"S\d\d", line, re.IGNORECASE)
+        and re.search("[,;\t]", line.strip(_BLANKS))
+    ]
+    if not headers:
+        raise InputError("there is no header line such as 'Freq(Hz),S21(DB),S21(DEG)'")
+    holding = [number for number in headers if parameter in lines[number].upper()]
+    if len(holding) > 1:
+        raise InputError(f"{len(holding)} tables hold {parameter}; export one channel to a file")
+    return (holding or headers)[0]
 
 
 def _words(name: str) -> list[str]:

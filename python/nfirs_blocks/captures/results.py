@@ -48,7 +48,8 @@ def read_last_record(path: str | Path) -> dict[str, Any]:
             raise InputError("the file is empty: it holds no results")
         last = lines[-1].strip(_PADDING)
         if last.startswith("{"):
-            candidates = [last, *lines[-2:-1]]
+            is_cut = last.count("{") > last.count("}")
+            candidates = [last, *lines[-2:-1]] if is_cut else [last]
         else:  # an object spread over lines, as jq and ConvertTo-Json print it
             start = max((n for n, line in enumerate(lines) if line[0] == "{"), default=0)
             candidates = ["".join(lines[start:])]

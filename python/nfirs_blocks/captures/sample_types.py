@@ -83,19 +83,21 @@ def find_mislabel(raw: bytes | memoryview, label: SampleType) -> str | None:
         narrow = parse_sample_type(label.name.replace("64", "32"))
         if _is_balanced(raw, narrow):
             return narrow.name
-    if _is_balanced(raw, label) is not False:
+    # A real waveform with rounding dust in Q is unbalanced too, but it has no huge values.
+    if _is_balanced(raw, label) is not False or np.mean(_octaves(raw, label) > 30) < 0.03:
         return None
     return next((t.name for t in _FLOAT_TYPES if _is_balanced(raw, t)), "integers or other data")
 
 
-def _exponents(raw: bytes | memoryview, float_type: SampleType) -> np.ndarray:
-    """The stored binary exponents of I and Q, (n, 2), of the samples with neither part zero."""
+def _octaves(raw: bytes | memoryview, float_type: SampleType) -> np.ndarray:
+    """The binary exponents of I and Q, (n, 2), of the samples with neither part zero."""
     component = float_type.component
     words = float_type.components(raw).view(component.str.replace("f", "i"))
     words = (words & ((1 << 8 * component.itemsize - 1) - 1)).reshape(-1, 2)
     if not words.all():
         words = words[words.all(axis=1)]
-    return words >> (23 if component.itemsize == 4 else 52)
+    mantissa_bits, bias = (23, 127) if component.itemsize == 4 else (52, 1023)
+    return (words >> mantissa_bits) - bias
 
 
 def _is_balanced(raw: bytes | memoryview, float_type: SampleType) -> bool | None:
@@ -103,7 +105,7 @@ def _is_balanced(raw: bytes | memoryview, float_type: SampleType) -> bool | None
 
     Bytes of another type put mantissa bits into the exponents, which then scatter widely.
     """
-    exponents = _exponents(raw, float_type)
+    exponents = _octaves(raw, float_type)
     if len(exponents) < MIN_SAMPLES_TO_JUDGE:
         return None
     unlike = np.count_nonzero(np.abs(exponents[:, 0] - exponents[:, 1]) > 10)
@@ -112,6 +114,5 @@ def _is_balanced(raw: bytes | memoryview, float_type: SampleType) -> bool | None
 
 def _is_ordinary(raw: bytes | memoryview, float_type: SampleType) -> bool:
     """Balanced and within 2^±50 of 1, which integer samples read as floats never are."""
-    unit_exponent = np.finfo(float_type.component).maxexp - 1
-    is_moderate = np.abs(_exponents(raw, float_type) - unit_exponent) < 50
+    is_moderate = np.abs(_octaves(raw, float_type)) < 50
     return bool(_is_balanced(raw, float_type) and is_moderate.mean() > 0.95)

@@ -53,7 +53,7 @@ class _End(Closing):
         else:
             socket.hwm = _PUSHPULL_QUEUE_MESSAGES
             socket.sndbuf = socket.rcvbuf = _PUSHPULL_KERNEL_BYTES
-        if socket_type == zmq.PUSH:
+        if socket_type in (zmq.PUSH, zmq.XPUB):
             socket.immediate = 1  # queue nothing for a peer that may never come
         if socket_type == zmq.SUB:
             socket.subscribe(endpoint.key.encode())
@@ -114,9 +114,8 @@ class Sender(_End):
         """Hand over what was sent, for at most this long, and free the port."""
         if self._socket.closed:
             return
-        self._peers.update(self._log)
         started_s = time.monotonic()
-        self._shut(timeout_s if self._peers.is_present else 0)
+        self._shut(timeout_s)
         if timeout_s and time.monotonic() - started_s >= 0.99 * timeout_s:
             self._log.note(
                 "undelivered", f"the peer had not taken everything after {timeout_s:g} s"

@@ -240,7 +240,8 @@ def test_closing_on_a_stuck_peer_ends_and_says_so():
     stop = threading.Event()
     stop.set()
     with SampleReceiver(BOUND) as receiver, SampleSender(Endpoint(receiver.address)) as sender:
-        while sender.wait_for_peer(0.2 if sender._offset else WAIT_S):
+        assert sender.wait_for_peer(WAIT_S)
+        while sender.wait_for_peer(0.5):  # until the queues are full
             sender.send(SampleChunk(np.zeros(1 << 15, np.complex64)), stop)
         sender.close(0.05)
     assert sender.problems == {"undelivered": 1}

@@ -1,0 +1,1 @@
+"""Monte Carlo experiments: sweeps, the figures of the paper, and what a scenario can resolve."""

@@ -1,0 +1,70 @@
+"""One point of an experiment: all that decides its trials."""
+
+import hashlib
+import json
+from dataclasses import astuple, dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from nfirs_blocks.model.channel import draw_paths, simulate_sounding
+from nfirs_blocks.model.impairments import Impairments, read_impairments
+from nfirs_blocks.model.scenario import Scenario
+from nfirs_blocks.model.scenario_file import scenario_to_dict
+from nfirs_blocks.model.scenario_reader import scenario_from_dict
+from nfirs_blocks.model.sounding import Sounding, Truth
+
+
+@dataclass(frozen=True)
+class Condition:
+    """Plain values only, so that equal conditions are equal in every process."""
+
+    scenario_json: str
+    snr_db: float
+    paths: int
+    range_m: tuple[float, float]
+    seed: int
+    impairments_json: str | None = None
+    """If given, soundings cross the time-domain link and its synchroniser."""
+    rehearsed: bool = False
+    """Estimate each sounding twice and time the second, which finds every cache filled."""
+
+    @cached_property
+    def key(self) -> str:
+        """Names the condition in a journal."""
+        return hashlib.sha256(json.dumps(astuple(self)).encode()).hexdigest()[:12]
+
+    @property
+    def scenario(self) -> Scenario:
+        return scenario_from_json(self.scenario_json)
+
+    @cached_property
+    def impairments(self) -> Impairments | None:
+        text = self.impairments_json
+        return None if text is None else read_impairments(json.loads(text))
+
+    def draw(self, trial: int) -> tuple[Truth, Sounding]:
+        """A trial's truth, and its sounding without it.
+
+        The random numbers depend on the seed and the trial alone. So every method sees the same
+        sounding, and neighbouring points of a curve differ only in what the curve varies.
+        """
+        rng = np.random.default_rng([self.seed, trial])
+        paths = draw_paths(self.scenario, rng, self.paths, self.range_m)
+        if self.impairments is None:
+            sounding = simulate_sounding(self.scenario, paths, rng, self.snr_db)
+        else:
+            from nfirs_blocks.ofdm.link import sound_over_link
+
+            sounding = sound_over_link(self.scenario, paths, self.impairments, rng, self.snr_db)
+        assert sounding.truth is not None
+        return sounding.truth, replace(sounding, index=trial, truth=None)
+
+
+def scenario_to_json(scenario: Scenario) -> str:
+    return json.dumps(scenario_to_dict(scenario), sort_keys=True)
+
+
+@lru_cache(maxsize=4)
+def scenario_from_json(text: str) -> Scenario:
+    return scenario_from_dict(json.loads(text))

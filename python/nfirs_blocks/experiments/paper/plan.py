@@ -1,0 +1,74 @@
+"""The trials behind the paper's figures."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from nfirs_blocks.experiments.condition import Condition, scenario_to_json
+from nfirs_blocks.experiments.contenders import BOUND, Contender
+from nfirs_blocks.experiments.runner import Point
+from nfirs_blocks.model.scenario_file import load_scenario
+from nfirs_blocks.model.scenario_reader import vary_scenario
+
+SNRS_DB = (0, 5, 10, 15, 20, 25, 30)
+RANGES_M = {"near": (1.0, 6.0), "far": (15.0, 20.0)}
+PATH_COUNTS = (4, 6, 8)
+
+ML, HARMONIC, CPALS, CRLB = map(Contender, ("ml", "harmonic", "cpals", BOUND))
+SMOOTHED = Contender("harmonic", ("smoothing",))
+# As published, the polar methods take range from their rings and not from the delay.
+PSOMP, PFRCE, PSIGW = (Contender(name, ("free",)) for name in ("psomp", "pfrce", "psigw"))
+
+_PANEL_COLUMNS = (16, 32, 64, 96, 128)
+_FRAMES = (4, 8, 12, 16, 24, 32)
+_TENSOR_SIDES = (10, 12, 14, 16, 18, 20)
+_MOST_TIMED_TRIALS = 30
+
+
+@dataclass(frozen=True)
+class Series:
+    """The points of one curve's x axis."""
+
+    x: Sequence[int]
+    points: Sequence[Point]
+
+
+def plan_paper(trials: int, seed: int, added: Sequence[Contender] = ()) -> dict[str, Series]:
+    """Series ``near`` and ``far``, ``4 paths`` and so on, ``elements``, ``pilots`` and ``size``."""
+    paper = load_scenario("paper")
+    # The slowest methods run only where the paper's figure needs them, or against SNR.
+    every_method = (ML, HARMONIC, SMOOTHED, CPALS, PSOMP, PFRCE, PSIGW, *added)
+    compared = (ML, HARMONIC, PSOMP, PFRCE, PSIGW, *added, CRLB)
+
+    def point(
+        contenders: Sequence[Contender] = compared,
+        changes: Mapping[str, Any] | None = None,
+        snr_db: float = 30,
+        paths: int = 4,
+        ranges: str = "near",
+        timed: bool = False,
+    ) -> Point:
+        scenario_json = scenario_to_json(vary_scenario(paper, changes or {}))
+        range_m = RANGES_M[ranges]
+        condition = Condition(scenario_json, float(snr_db), paths, range_m, seed, rehearsed=timed)
+        count = min(trials // 3 + 1, _MOST_TIMED_TRIALS) if timed else trials
+        return Point(condition, tuple(dict.fromkeys(contenders)), count)
+
+    def cube(side: int) -> dict[str, Any]:
+        pilots = list(range(1, side + 1))
+        return {"irs.slots": side, "ue.frames": side, "ofdm.pilot_carriers": pilots}
+
+    full, few = (*every_method, CRLB), (ML, HARMONIC, *added, CRLB)
+    plan = {
+        name: Series(SNRS_DB, [point(full, snr_db=x, ranges=name) for x in SNRS_DB])
+        for name in RANGES_M
+    }
+    for count in PATH_COUNTS:
+        points = [point(few, snr_db=x, paths=count) for x in SNRS_DB]
+        plan[f"{count} paths"] = Series(SNRS_DB, points)
+    elements = [ny * paper.irs.nz for ny in _PANEL_COLUMNS]
+    plan["elements"] = Series(elements, [point(changes={"irs.ny": x}) for x in _PANEL_COLUMNS])
+    plan["pilots"] = Series(_FRAMES, [point(changes={"ue.frames": x}) for x in _FRAMES])
+    points = [point(every_method, cube(x), 20, timed=True) for x in _TENSOR_SIDES]
+    plan["size"] = Series(_TENSOR_SIDES, points)
+    return plan

@@ -25,6 +25,8 @@ class Estimate:
     """Of each tensor entry, from the residual."""
     bound: "Bound | None" = None
     """The CRLB at the estimated paths and noise."""
+    delay_mode: str | None = None
+    """The one used: ``tied`` gives way to ``offset`` where timing was recovered."""
     blind_angles: tuple[str, ...] = ()
     link: Mapping[str, Any] = field(default_factory=dict)
     path_ids: tuple[int, ...] | None = None
@@ -44,6 +46,8 @@ class Estimate:
             path["id"] = path_id
         no_bound = {"channel_nmse_db": None, "paths": []}
         record["crlb"] = self.bound.to_record() if self.bound else no_bound
+        if self.delay_mode:
+            record["delay_mode"] = self.delay_mode
         if self.link:
             record["link"] = dict(self.link)
         return record

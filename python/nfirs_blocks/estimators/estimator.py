@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,10 +24,14 @@ from nfirs_blocks.model.jacobian_kernels import (
 )
 from nfirs_blocks.model.paths import Paths
 from nfirs_blocks.model.scenario import Scenario
-from nfirs_blocks.model.sensing import coordinates_of, sensing_of, without_static_part
+from nfirs_blocks.model.coordinate_kernels import coordinates_of
+from nfirs_blocks.model.sensing import sensing_of, without_static_part
 from nfirs_blocks.model.sounding import Sounding
 
-_DRIFT_ROUNDS = 8
+_DRIFT_ROUNDS = 6
+# The energy of drift, in noise variances, that is not worth a refit, and that takes several.
+_NO_DRIFT, _STRONG_DRIFT = 1.5, 40.0
+_STRONG_SHARES = (0.3, 0.3, 0.1, 0.1, 0.03)
 # A residual this many times the noise that the receiver measured is a poor fit, even if white.
 _NOISE_MARGIN = 4.0
 
@@ -74,6 +79,8 @@ class Estimator:
             return self._without_paths(sounding, "invalid", sounding.fault)
         if sounding.scenario and sounding.scenario.fingerprint != self.scenario.fingerprint:
             return self._for_design(sounding.scenario).estimate(sounding, prior)
+        if self.options.delay == "tied" and not sounding.has_absolute_delay:
+            return self._untied.estimate(sounding, prior)
         if prior is not None and not self.takes_prior:
             raise InputError(f"method {self.method!r} cannot start from a prior; 'ml' can")
         tensor = np.ascontiguousarray(sounding.tensor, complex)
@@ -88,11 +95,16 @@ class Estimator:
         scale = math.sqrt(power)
         tensor = (tensor.view(float) * (1 / scale)).view(complex)
         if prior is not None:
-            prior = dataclasses.replace(prior, gain=prior.gain / scale)
+            prior = prior.with_gain(prior.gain / scale)
         explained = self._explain(tensor, prior)
         if sounding.symbol_times_s is not None and len(explained.paths):
             explained = self._without_drift(tensor, explained, sounding.symbol_times_s)
         return self._judge(sounding, explained, scale)
+
+    @cached_property
+    def _untied(self) -> "Estimator":
+        """For soundings whose timing was recovered: there ``tied`` would give wrong ranges."""
+        return Estimator(self.scenario, self.method, self.options, delay="offset")
 
     def _for_design(self, design: Scenario) -> "Estimator":
         last = self._for_last_design
@@ -106,7 +118,9 @@ class Estimator:
 
     def _explain(self, tensor: np.ndarray, prior: Paths | None) -> _Explained:
         paths = self._refit(tensor, prior) if prior and self._refit else self._method.fit(tensor)
-        paths = paths.strongest_first()
+        return self._subtract(tensor, paths.strongest_first())
+
+    def _subtract(self, tensor: np.ndarray, paths: Paths) -> _Explained:
         coordinates = coordinates_of(paths)
         factors = path_factors(self._sensing, coordinates)
         packed = pack_tensor(without_static_part(tensor) if self.options.static_path else tensor)
@@ -119,17 +133,32 @@ class Estimator:
     ) -> _Explained:
         times = centred(np.asarray(times_s, float).T.ravel())
         order, pilots = np.argsort(times), centred(self.scenario.ofdm.pilot_offsets_hz)
-        for _ in range(_DRIFT_ROUNDS):
-            noise = max(explained.noise, ROUNDING_POWER)
+
+        def measure(model: _Explained) -> tuple[np.ndarray, np.ndarray, float]:
+            noise = max(model.noise, ROUNDING_POWER)
             phases, slopes, moved = drift_phases(
-                explained.packed, explained.residual, times, order, pilots, noise
+                model.packed, model.residual, times, order, pilots, noise
             )
-            if not moved > noise:
+            return phases, slopes, moved / noise
+
+        phases, slopes, moved = measure(explained)
+        if self.options.paths is None and (moved > _STRONG_DRIFT or len(explained.paths) > 8):
+            # Weak false paths pile up to mimic strong drift, so measure it on the strong alone.
+            for share in _STRONG_SHARES:
+                magnitudes = np.abs(explained.paths.gain)
+                strong = explained.paths[magnitudes >= share * magnitudes.max(initial=0)]
+                phases, slopes, _ = measure(self._subtract(tensor, strong))
+                tensor = turned_back(tensor, phases, slopes, pilots)
+                explained = self._explain(tensor, strong)
+            phases, slopes, moved = measure(explained)
+        for _ in range(_DRIFT_ROUNDS):
+            if not moved > _NO_DRIFT:
                 break
             tensor = turned_back(tensor, phases, slopes, pilots)
-            before, explained = explained, self._explain(tensor, explained.paths)
-            if (before.noise - explained.noise) * self._levels.entries < 10 * noise:
+            explained = self._explain(tensor, explained.paths)
+            if moved < _STRONG_DRIFT:
                 break  # each round takes out most of what is left
+            phases, slopes, moved = measure(explained)
         return explained
 
     def _judge(self, sounding: Sounding, explained: _Explained, scale: float) -> Estimate:
@@ -144,7 +173,7 @@ class Estimator:
             )
             noise_variance = energy(explained.packed) / self._levels.entries * scale**2
             return self._without_paths(sounding, status, reason, noise_variance)
-        paths = dataclasses.replace(explained.paths, gain=explained.paths.gain * complex(scale))
+        paths = explained.paths.with_gain(explained.paths.gain * complex(scale))
         bound = bound_from_factors(
             self._sensing,
             paths,
@@ -153,9 +182,17 @@ class Estimator:
             noise_variance,
             self.options.delay,
         )
-        status = "poor_fit" if misfit else "ok"
-        blind, link = self._blind_angles, sounding.link
-        return Estimate(sounding.index, status, paths, misfit, noise_variance, bound, blind, link)
+        return Estimate(
+            sounding=sounding.index,
+            status="poor_fit" if misfit else "ok",
+            paths=paths,
+            reason=misfit,
+            noise_variance=noise_variance,
+            bound=bound,
+            delay_mode=self.options.delay,
+            blind_angles=self._blind_angles,
+            link=sounding.link,
+        )
 
     def _misfit(self, sounding: Sounding, explained: _Explained, noise: float) -> str | None:
         if explained.noise <= ROUNDING_POWER:

@@ -13,7 +13,8 @@ from nfirs_blocks.model.jacobian_kernels import (
     tie_delays,
 )
 from nfirs_blocks.model.scenario import SPEED_OF_LIGHT_M_S
-from nfirs_blocks.model.sensing import CURVATURE, DELAY_M, Sensing
+from nfirs_blocks.model.coordinate_kernels import CURVATURE, DELAY_M
+from nfirs_blocks.model.sensing import Sensing
 
 SINGULAR_BELOW = 1e-11
 """Smallest eigenvalue or pivot, of a matrix with unit diagonal, that is more than rounding."""

@@ -14,7 +14,8 @@ from nfirs_blocks.model.paths import DELAY_MODES, PATH_FIELDS, Paths, finite_or_
 from nfirs_blocks.model.responses import unit_vector
 from nfirs_blocks.model.scenario import Scenario
 from nfirs_blocks.model.scoring import decibels
-from nfirs_blocks.model.sensing import Sensing, coordinates_of, sensing_of
+from nfirs_blocks.model.coordinate_kernels import coordinates_of
+from nfirs_blocks.model.sensing import Sensing, sensing_of
 from nfirs_blocks.model.settings import as_number
 
 _ROWS = ("elevation_deg", "azimuth_deg", "range_m", "aod_deg", "delay_s")

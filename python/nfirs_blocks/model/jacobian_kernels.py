@@ -13,14 +13,14 @@ import numpy as np
 
 from nfirs_blocks.compiled import kernel
 from nfirs_blocks.model.algebra_kernels import add_scaled, fill_phasors, inner, row_gram
-from nfirs_blocks.model.sensing import (
+from nfirs_blocks.model.coordinate_kernels import (
     COS_ELEVATION,
     CURVATURE,
     DELAY_M,
     SIN_AOD,
     SIN_AZIMUTH,
-    Sensing,
 )
+from nfirs_blocks.model.sensing import Sensing
 
 TIED, OFFSET, FREE = range(3)  # the order of DELAY_MODES
 
@@ -84,9 +84,9 @@ def ue_wave(antennas: int, frequency_ratio: float, sin_aod: float) -> np.ndarray
 
 
 @kernel
-def _sense_irs(weights: np.ndarray, wave: np.ndarray, vectors: np.ndarray) -> None:
+def _sense_irs(weights: np.ndarray, rows: int, wave: np.ndarray, vectors: np.ndarray) -> None:
     """Fill vectors (4, rows) with weights (2, rows, Nr) times a wave and its derivatives."""
-    for row in range(weights.shape[1]):
+    for row in range(rows):
         r0 = i0 = r1 = i1 = r2 = i2 = r3 = i3 = weights.dtype.type(0)
         for n in range(weights.shape[2]):
             real = weights[0, row, n] * wave[0, n] - weights[1, row, n] * wave[1, n]
@@ -144,7 +144,7 @@ def path_factors(sensing: Sensing, coordinates: np.ndarray) -> Factors:
                 real, imag = wave[0, n], wave[1, n]
                 wave[0, n] = real * h[0, n] - imag * h[1, n]
                 wave[1, n] = real * h[1, n] + imag * h[0, n]
-            _sense_irs(sensing.schedule, wave, slot[band, 4 * path : 4 * path + 4])
+            _sense_irs(sensing.schedule, slot.shape[2], wave, slot[band, 4 * path : 4 * path + 4])
             wave = ue_wave(sensing.precoder.shape[2], ratio, coordinates[path, SIN_AOD])
             _sense_ue(sensing.precoder, wave, frame[band, 2 * path : 2 * path + 2])
     return slot, frame, _pilot_vectors(sensing, coordinates)
@@ -211,7 +211,10 @@ def channel_gram(sensing: Sensing, coordinates: np.ndarray) -> np.ndarray:
             _write_conjugates(irs[path], irs_rows, 4 * path)
             _write_conjugates(ue[path], ue_rows, 2 * path)
         for path in range(count):
-            _sense_irs(irs_rows, irs[path], irs_gram[4 * path : 4 * path + 4])
+            _sense_irs(irs_rows, 4 * path + 4, irs[path], irs_gram[4 * path : 4 * path + 4])
+            for i in range(4 * path, 4 * path + 4):
+                for j in range(4 * path):
+                    irs_gram[j, i] = irs_gram[i, j].conjugate()
             _sense_ue(ue_rows, ue[path], ue_gram[2 * path : 2 * path + 2])
         pilot_gram = row_gram(pilot, band * width, (band + 1) * width)
         _add_band_gram(gram, irs_gram.T.copy(), ue_gram.T.copy(), pilot_gram)

@@ -97,7 +97,13 @@ class Paths:
         return self.range_m[:, None] * unit_vector(self.elevation_deg, self.azimuth_deg)
 
     def strongest_first(self) -> "Paths":
-        return self[np.argsort(-np.abs(self.gain), kind="stable")]
+        magnitudes = [abs(gain) for gain in self.gain.tolist()]
+        order = sorted(range(len(magnitudes)), key=magnitudes.__getitem__, reverse=True)
+        return self if order == sorted(order) else self[np.array(order)]
+
+    def with_gain(self, gain: np.ndarray) -> "Paths":
+        place = self.elevation_deg, self.azimuth_deg, self.aod_deg, self.range_m, self.delay_s
+        return Paths(*place, gain)
 
     def to_records(self, blind_angles: Sequence[str] = ()) -> list[dict[str, Any]]:
         """JSON values, with null for the angles named (``Scenario.blind_angles``)."""

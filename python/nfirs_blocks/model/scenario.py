@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from nfirs_blocks.errors import InputError
+from nfirs_blocks.model.amplifier import Amplifier
 from nfirs_blocks.model.frame_settings import FrameSettings
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
@@ -29,6 +30,8 @@ class Ofdm:
     fft_len: int
     cp_len: int
     pilot_carriers: tuple[int, ...]
+    oversampling: int = 1
+    """The factor that rate, FFT length and prefix above already include."""
 
     @property
     def spacing_hz(self) -> float:
@@ -134,6 +137,8 @@ class Scenario:
     bs: Bs
     search: Search
     delay_offset_s: float
+    amplifier: Amplifier | None
+    """The transmitter's amplifier, where it is known and the receiver should undo it."""
     settings: Mapping[str, Any] = field(repr=False)
     """The keys as given, with each file replaced by its array."""
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from nfirs_blocks import limits
 from nfirs_blocks.errors import InputError
+from nfirs_blocks.model.amplifier import read_amplifier
 from nfirs_blocks.model.bs_link import read_bs
 from nfirs_blocks.model.frame_settings import read_frame
 from nfirs_blocks.model.scenario import (
@@ -56,16 +57,17 @@ def scenario_from_dict(settings: Mapping[str, Any], folder: Path | None = None) 
         raise InputError(f"carrier_hz ({carrier_hz:g}) is below the pilots' offsets; it is in Hz")
     entries = irs.slots * ue.frames * len(ofdm.pilot_carriers)
     _check_size("slots × frames × pilots", entries, limits.MAX_TENSOR_ENTRIES)
-    calibration = top.section("calibration", ("delay_offset_s",))
+    calibration = top.section("calibration", ("delay_offset_s", "amplifier"))
     return Scenario(
         carrier_hz=carrier_hz,
         ofdm=ofdm,
-        frame=read_frame(top),
+        frame=read_frame(top, irs.slots, ue.frames),
         irs=irs,
         ue=ue,
         bs=read_bs(top, irs, wavelength_m),
         search=_read_search(top, ofdm, irs, wavelength_m),
         delay_offset_s=calibration.number("delay_offset_s", 0.0, -1.0, 1.0),
+        amplifier=read_amplifier(calibration),
         settings=settings,
     )
 
@@ -105,7 +107,8 @@ def _check_size(name: str, size: int, limit: int) -> None:
 
 
 def _read_ofdm(top: Section) -> Ofdm:
-    ofdm = top.section("ofdm", ("sample_rate_hz", "fft_len", "cp_len", "pilot_carriers"), True)
+    keys = ("sample_rate_hz", "fft_len", "cp_len", "pilot_carriers", "oversampling")
+    ofdm = top.section("ofdm", keys, required=True)
     fft_len = ofdm.integer("fft_len", None, 1, limits.MAX_FFT_LEN)
     name = f"ofdm.pilot_carriers (signed indices, for fft_len {fft_len})"
     carriers = tuple(
@@ -114,11 +117,13 @@ def _read_ofdm(top: Section) -> Ofdm:
     )
     if len({carrier % fft_len for carrier in carriers}) < len(carriers):
         raise InputError("ofdm.pilot_carriers names one subcarrier twice")
+    factor = ofdm.integer("oversampling", 1, 1, limits.MAX_FFT_LEN // fft_len)
     return Ofdm(
-        sample_rate_hz=ofdm.number("sample_rate_hz", None, 1.0, 1e13),
-        fft_len=fft_len,
-        cp_len=ofdm.integer("cp_len", fft_len // 4, 0, fft_len),
+        sample_rate_hz=factor * ofdm.number("sample_rate_hz", None, 1.0, 1e13),
+        fft_len=factor * fft_len,
+        cp_len=factor * ofdm.integer("cp_len", fft_len // 4, 0, fft_len),
         pilot_carriers=carriers,
+        oversampling=factor,
     )
 
 

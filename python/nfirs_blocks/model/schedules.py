@@ -31,14 +31,14 @@ def generate_weights(
     ``dft`` and ``hadamard`` take rows of that matrix, chosen by the seed.
     """
     if kind == "random":
-        turns = _uniform(seed, rows * length).reshape(rows, length)
+        turns = seeded_uniform(seed, rows * length).reshape(rows, length)
         if states is None:
             return np.exp(2j * np.pi * turns)
         return states[(turns * len(states)).astype(int)]
     order = length if kind == "dft" else 1 << (length - 1).bit_length()
     if rows > order:
         raise InputError(f"a {kind} matrix of order {order} has no {rows} different rows")
-    chosen = np.sort(np.argsort(_uniform(seed, order))[:rows])[:, None]
+    chosen = np.sort(np.argsort(seeded_uniform(seed, order))[:rows])[:, None]
     if kind == "dft":
         weights = np.exp(-2j * np.pi * (chosen * np.arange(length) % order) / order)
     else:
@@ -54,6 +54,7 @@ def _undo_phase(value: complex) -> complex:
     return complex(np.exp(-1j * np.angle(value)))
 
 
-def _uniform(seed: int, count: int) -> np.ndarray:
+def seeded_uniform(seed: int, count: int) -> np.ndarray:
+    """Values in [0, 1) that are the same in every NumPy."""
     # NumPy promises a fixed stream only for raw bits, and stored scenarios depend on this one.
     return (np.random.PCG64(seed).random_raw(count) >> np.uint64(11)) * 2.0**-53

@@ -1,12 +1,13 @@
 """How far an estimate is from the truth."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from nfirs_blocks.model.paths import Paths
 from nfirs_blocks.model.responses import delay_response, irs_response, pilot_bands, ula_response
-from nfirs_blocks.model.scenario import Scenario
+from nfirs_blocks.model.scenario import SPEED_OF_LIGHT_M_S, Scenario
 
 
 def decibels(power_ratio: float) -> float:
@@ -36,6 +37,34 @@ def channel_nmse(
         error += np.sum(np.abs(terms[..., len(truth) :].sum(axis=-1) - true_channel) ** 2)
         energy += np.sum(np.abs(true_channel) ** 2)
     return float(error / energy)
+
+
+def aligned_channel_nmse(
+    scenario: Scenario, truth: Paths, estimate: Paths, wideband: bool = False
+) -> float:
+    """``channel_nmse`` after the best common phase and delay, which separate clocks leave open."""
+    if not len(truth) or not len(estimate):
+        return channel_nmse(scenario, truth, estimate, wideband)
+    offsets_hz, both = scenario.ofdm.pilot_offsets_hz, Paths.join([truth, estimate])
+    pilots, count = delay_response(scenario, both.delay_s) * both.gain, len(truth)
+    irs = irs_response(scenario, both.points_m)
+    ue = ula_response(scenario.ue.antennas, both.aod_deg).conj()
+    overlap = (irs.conj().T @ irs * (ue.conj().T @ ue))[count:, :count]
+    by_pilot = np.einsum("pe,et,pt->p", pilots[:, count:].conj(), overlap, pilots[:, :count])
+    shift_s, reach_s = 0.0, 0.5 * scenario.ofdm.unambiguous_range_m / SPEED_OF_LIGHT_M_S
+    if math.isfinite(reach_s):
+        points = 8 * round(2 * reach_s * np.ptp(offsets_hz)) + 1
+        for _ in range(12):
+            shifts_s = shift_s + np.linspace(-reach_s, reach_s, points)
+            match = np.exp(2j * np.pi * np.outer(shifts_s, offsets_hz)) @ by_pilot
+            shift_s, reach_s, points = (
+                shifts_s[np.argmax(abs(match))],
+                2 * reach_s / (points - 1),
+                9,
+            )
+    turn = np.exp(1j * np.angle(np.exp(2j * np.pi * shift_s * offsets_hz) @ by_pilot))
+    aligned = replace(estimate, delay_s=estimate.delay_s + shift_s, gain=estimate.gain * turn)
+    return channel_nmse(scenario, truth, aligned, wideband)
 
 
 def match_paths(truth: Paths, estimate: Paths) -> tuple[np.ndarray, np.ndarray]:

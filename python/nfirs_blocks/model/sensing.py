@@ -1,17 +1,11 @@
-"""A scenario and its paths in the flat form that the compiled kernels work on."""
+"""A scenario in the flat form that the compiled kernels work on."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from nfirs_blocks.model.paths import Paths
 from nfirs_blocks.model.responses import bs_response, pilot_bands
 from nfirs_blocks.model.scenario import SPEED_OF_LIGHT_M_S, Scenario
-
-# The columns of a coordinate array (L, 5). The response is nearly linear in phase in each of
-# them, and ``search`` is a box.
-COS_ELEVATION, SIN_AZIMUTH, CURVATURE, SIN_AOD, DELAY_M = range(5)
 
 
 class Sensing(NamedTuple):
@@ -58,23 +52,3 @@ def sensing_of(scenario: Scenario, static_path: bool = False, wideband: bool = F
         carrier_turns_per_m=1 / scenario.wavelength_m,
         known_delay_m=scenario.known_delay_s * SPEED_OF_LIGHT_M_S,
     )
-
-
-def coordinates_of(paths: Paths) -> np.ndarray:
-    """(L, 5)."""
-    coordinates = np.empty((len(paths), 5))
-    coordinates[:, COS_ELEVATION] = np.sin((90 - paths.elevation_deg) * (math.pi / 180))
-    coordinates[:, SIN_AZIMUTH] = np.sin(paths.azimuth_deg * (math.pi / 180))
-    coordinates[:, CURVATURE] = 1 / paths.range_m
-    coordinates[:, SIN_AOD] = np.sin(paths.aod_deg * (math.pi / 180))
-    coordinates[:, DELAY_M] = paths.delay_s * SPEED_OF_LIGHT_M_S
-    return coordinates
-
-
-def paths_of(coordinates: np.ndarray, gains: np.ndarray) -> Paths:
-    """The inverse of ``coordinates_of``."""
-    up_deg, azimuth_deg, aod_deg = np.degrees(
-        np.arcsin(coordinates.T[[COS_ELEVATION, SIN_AZIMUTH, SIN_AOD]])
-    )
-    delay_s = coordinates[:, DELAY_M] / SPEED_OF_LIGHT_M_S
-    return Paths(90 - up_deg, azimuth_deg, aod_deg, 1 / coordinates[:, CURVATURE], delay_s, gains)

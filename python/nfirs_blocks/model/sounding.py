@@ -35,3 +35,8 @@ class Sounding:
     """The design that this sounding used, where it changes from one sounding to the next."""
     link: Mapping[str, Any] = field(default_factory=dict)
     """JSON values from the receiver (offset, SNR, lock), passed on to the result."""
+
+    @property
+    def has_absolute_delay(self) -> bool:
+        """False if timing was recovered from the signal, which removes the common delay."""
+        return self.link.get("timing") != "recovered"

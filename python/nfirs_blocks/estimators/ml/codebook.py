@@ -6,7 +6,7 @@ a peak without moving it, so a few rings cover all ranges.
 
 import math
 from collections import OrderedDict
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,7 +15,8 @@ from nfirs_blocks.estimators.search_box import Grid
 from nfirs_blocks.limits import MAX_SEARCH_CELLS
 from nfirs_blocks.model.responses import bs_response
 from nfirs_blocks.model.scenario import Scenario
-from nfirs_blocks.model.sensing import COS_ELEVATION, CURVATURE, SIN_AZIMUTH, without_static_part
+from nfirs_blocks.model.coordinate_kernels import COS_ELEVATION, CURVATURE, SIN_AZIMUTH
+from nfirs_blocks.model.sensing import without_static_part
 
 MAX_CODEBOOK_BYTES = 768 << 20
 FEW_MEASUREMENTS = 12
@@ -24,6 +25,8 @@ FEW_MEASUREMENTS = 12
 # Phase errors allowed at the panel's corner: midway between two rings, and within one tile.
 _RING_ERROR_RAD = 0.6
 _TILE_ERROR_RAD = 1.3
+
+Values = TypeVar("Values", float, np.ndarray)
 
 
 class Ring(NamedTuple):
@@ -58,7 +61,9 @@ class Codebook:
         self.across_step = step_m / (irs.ny * irs.spacing_m[0])
         self.up_step = step_m / (irs.nz * irs.spacing_m[1])
         self._flattest, steepest = limits[:, CURVATURE].tolist()
-        corner_rad_m = self._wavenumber * math.hypot(*self._centre_m) ** 2 / 2
+        self.corner_rad_per_curvature = corner_rad_m = (
+            self._wavenumber * math.hypot(*self._centre_m) ** 2 / 2
+        )
         span = steepest - self._flattest
         self.ring_count = max(1, math.ceil(span * corner_rad_m / (2 * _RING_ERROR_RAD)))
         self._ring_width = span / self.ring_count
@@ -115,13 +120,13 @@ class Codebook:
         return up, sin_azimuth
 
     def from_centre(
-        self, cos_elevation: np.ndarray, sin_azimuth: np.ndarray, range_m: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The inverse of ``from_origin``, for arrays."""
+        self, cos_elevation: Values, sin_azimuth: Values, range_m: Values
+    ) -> tuple[Values, Values]:
+        """The inverse of ``from_origin``, for numbers or arrays."""
         y, z = self._centre_m
-        across_m = range_m * np.sqrt(1 - cos_elevation**2) * sin_azimuth
+        across_m = range_m * (1 - cos_elevation**2) ** 0.5 * sin_azimuth
         up_m = range_m * cos_elevation
-        reach_m = np.sqrt(range_m**2 - 2 * (y * across_m + z * up_m) + y * y + z * z + 1e-18)
+        reach_m = abs(range_m**2 - 2 * (y * across_m + z * up_m) + y * y + z * z) ** 0.5 + 1e-12
         return (across_m - y) / reach_m, (up_m - z) / reach_m
 
     def _build(self, index: int) -> Ring:

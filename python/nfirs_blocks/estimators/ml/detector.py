@@ -16,7 +16,7 @@ from nfirs_blocks.model.channel import frame_factor
 from nfirs_blocks.model.jacobian_kernels import TIED
 from nfirs_blocks.model.responses import delay_response
 from nfirs_blocks.model.scenario import SPEED_OF_LIGHT_M_S, Scenario
-from nfirs_blocks.model.sensing import SIN_AOD
+from nfirs_blocks.model.coordinate_kernels import SIN_AOD
 
 # A candidate's energy off the grid is at most about this much above its interpolated peak.
 _GRID_LOSS = 1.25
@@ -117,8 +117,7 @@ class Detector:
             yield self._refined(fit, arrival)
 
     def _refined(self, fit: Fit, arrival: _Arrival) -> Fit:
-        tolerance = 0.004 * arrival.energy / fit.cost
-        return self._descent.run(fit.residual, self._start(arrival), tolerance, max_steps=12)
+        return self._descent.approach(fit.residual, self._start(arrival))
 
     def _arrivals(
         self, fit: Fit, delay_cell: float, aod_cell: float, effort: Effort

@@ -14,7 +14,8 @@ from nfirs_blocks.model.jacobian_kernels import (
     subtract_paths,
     tie_delays,
 )
-from nfirs_blocks.model.sensing import COS_ELEVATION, CURVATURE, DELAY_M, SIN_AZIMUTH, Sensing
+from nfirs_blocks.model.coordinate_kernels import COS_ELEVATION, CURVATURE, DELAY_M, SIN_AZIMUTH
+from nfirs_blocks.model.sensing import Sensing
 
 _DEPENDENT_BELOW = 1e-11
 # The cost is a difference of energies, so it is only good to this share of the tensor's.
@@ -136,13 +137,15 @@ def refine(
     coordinates: np.ndarray,
     limits: np.ndarray,
     delay_mode: int,
-    tolerance: float,
+    share_of_cost: float,
+    share_of_fit: float,
     max_steps: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, np.ndarray]:
     """Descend from coordinates (L, 5) inside limits (2, 5) to the nearest least squares.
 
-    It stops when a step promises less than ``tolerance`` times the cost. Returns coordinates,
-    gains, the packed residual, its energy, and for each path (L, 2) the energy that it alone
+    It stops when a step promises less than these shares of the cost and of the energy explained.
+    Returns coordinates, gains,
+    the packed residual, its energy, and for each path (L, 2) the energy that it alone
     explains and the share of its tensor that the others cannot make.
     """
     total = energy(packed)
@@ -162,7 +165,7 @@ def refine(
             promised += 2 * step[i] * slope[i]
             for j in range(len(step)):
                 promised -= step[i] * curve[i, j] * step[j]
-        enough = tolerance * max(total - explained, rounding)
+        enough = share_of_cost * max(total - explained, rounding) + share_of_fit * explained
         if not abs(promised) > enough:
             break
         if promised > 0:

@@ -16,14 +16,8 @@ from nfirs_blocks.estimators.search_box import coordinate_limits, delay_window_m
 from nfirs_blocks.model.jacobian_kernels import FREE, OFFSET, TIED, pack_tensor
 from nfirs_blocks.model.paths import Paths
 from nfirs_blocks.model.scenario import Scenario
-from nfirs_blocks.model.sensing import (
-    CURVATURE,
-    DELAY_M,
-    coordinates_of,
-    paths_of,
-    sensing_of,
-    without_static_part,
-)
+from nfirs_blocks.model.coordinate_kernels import CURVATURE, DELAY_M, coordinates_of, paths_of
+from nfirs_blocks.model.sensing import sensing_of, without_static_part
 
 MOST_AUTO_PATHS = 16
 
@@ -80,16 +74,10 @@ class MaximumLikelihood:
         if self._options.delay == "tied" or not len(fit.gains):
             return paths_of(fit.coordinates, fit.gains)
         if self._options.delay == "offset":
-            ofdm = self._scenario.ofdm
-            start = share_one_offset(
-                fit,
-                self._descent.limits,
-                self._detector.codebook,
-                ofdm.unambiguous_range_m,
-                ofdm.range_resolution_m,
-            )
+            codebook, ofdm = self._detector.codebook, self._scenario.ofdm
+            start = share_one_offset(fit, self._descent.limits, codebook, ofdm)
             descent = self._descent._replace(delay_mode=OFFSET)
-            fit = descent.run(pursuit.packed, start, 0.05 / self._entries)
+            fit = descent.settle(pursuit.packed, start)
         return self._inside_window(fit)
 
     def _inside_window(self, fit: Fit) -> Paths:

@@ -10,8 +10,6 @@ from nfirs_blocks.estimators.ml.detector import QUICK, THOROUGH, Detector, Effor
 from nfirs_blocks.estimators.residual import ROUNDING_POWER
 from nfirs_blocks.model.jacobian_kernels import energy
 
-# The joint descent stops when a step promises less than this many noise variances.
-_SETTLED_VARIANCES = 0.05
 # Paths fitted one at a time leave errors. A peak this far below them may be such an error.
 _LEAKAGE_SHARE = 0.02
 # A path of which the others can make more than half may be one of a pair standing in for one.
@@ -35,12 +33,11 @@ class Pursuit(NamedTuple):
 
     def settle(self, coordinates: np.ndarray, max_steps: int = 60) -> Fit:
         """All paths fitted together."""
-        tolerance = _SETTLED_VARIANCES / self.entries
-        fit = self.descent.run(self.packed, coordinates, tolerance, max_steps)
+        fit = self.descent.settle(self.packed, coordinates, max_steps)
         for path, column in self._at_aliased_limit(fit) if self.wrapping and max_steps else ():
             mirrored = fit.coordinates.copy()
             mirrored[path, column] = self.descent.limits[:, column].sum() - mirrored[path, column]
-            other = self.descent.run(self.packed, mirrored, tolerance, max_steps)
+            other = self.descent.settle(self.packed, mirrored, max_steps)
             fit = other if other.cost < fit.cost else fit
         return fit
 

@@ -34,6 +34,15 @@ def _add_match_power(
 
 
 @kernel
+def _highest(power: np.ndarray) -> float:
+    # Floats that are not negative sort as their bits do, and an integer maximum vectorises.
+    bits, top = power.view(np.int32), np.int32(0)
+    for n in range(len(bits)):
+        top = max(top, bits[n])
+    return float(np.int32(top).view(np.float32))
+
+
+@kernel
 def _vertex(before: float, peak: float, after: float) -> tuple[float, float]:
     """Shift and rise of the top of a parabola through three powers' square roots."""
     if min(before, after) <= 0:
@@ -49,12 +58,10 @@ def _local_peaks(power: np.ndarray, count: int) -> np.ndarray:
     """The highest local maxima of a map, best first: (height, row, column), interpolated."""
     rows, columns = power.shape
     peaks = np.zeros((count + 1, 3))
-    highest = 0.0
+    found, floor = 0, _highest(power.reshape(power.size)) / 4
     for i in range(rows):
-        for j in range(columns):
-            highest = max(highest, power[i, j])
-    found, floor = 0, highest / 4
-    for i in range(rows):
+        if _highest(power[i]) <= floor:
+            continue
         for j in range(columns):
             value = power[i, j]
             if value <= floor:
@@ -122,8 +129,7 @@ def departure_peaks(
             for t in range(frames):
                 row[0, t], row[1, t] = folded[d, 0, t * slots + q], folded[d, 1, t * slots + q]
             _add_match_power(power[d], aod_atoms, row[0], row[1], work)
-        for g in range(power.shape[1]):
-            highest = max(highest, power[d, g])
+        highest = max(highest, _highest(power[d]))
     return _local_peaks(power, count)
 
 

@@ -1,0 +1,1 @@
+"""Soundings as IQ samples: frame, modulation, simulated air and synchronisation."""

@@ -1,0 +1,90 @@
+"""The simulated way from the transmitter's samples, over the IRS, to the receiver's antenna."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from nfirs_blocks.errors import InputError
+from nfirs_blocks.limits import MAX_FRAME_SAMPLES
+from nfirs_blocks.model.channel import frame_factor, noise_variance_for, slot_factor, synthesize
+from nfirs_blocks.model.impairments import Impairments
+from nfirs_blocks.model.paths import Paths
+from nfirs_blocks.model.scenario import Scenario
+from nfirs_blocks.ofdm.waveforms import Waveforms
+
+
+class Arrival(NamedTuple):
+    samples: np.ndarray
+    """As many as were sent; later echoes join the next frame."""
+    signal_power: float
+    """The mean power of a tensor entry, over the paths through the IRS."""
+
+
+class Air:
+    """Each symbol is taken as the sum of tones that it stands for, so a delay of any fraction of
+    a sample is exact, and one past the prefix spills into the next symbol as it really would."""
+
+    def __init__(
+        self, waveforms: Waveforms, impairments: Impairments, rng: np.random.Generator
+    ) -> None:
+        self._layout, self._rms, self._impairments = waveforms.layout, waveforms.rms, impairments
+        self._echo = np.zeros(0, np.complex64)
+        self._direct_aod_deg = rng.uniform(-60, 60, 1)
+        self._direct_turn = np.exp(2j * np.pi * rng.random())
+
+    def carry(self, frame: np.ndarray, design: Scenario, paths: Paths) -> Arrival:
+        """One frame of samples, sent with this design's schedule and precoder."""
+        layout, impairments = self._layout, self._impairments
+        schedule = impairments.real_coefficients(design.irs.schedule)
+        if schedule is not design.irs.schedule:
+            design = design.with_design(schedule, design.ue.precoder)
+        power = noise_variance_for(synthesize(design, paths, impairments.beam_squint), 0.0)
+        bodies = _windows(frame, layout.fft_len)[layout.starts + layout.cp_len]
+        if impairments.amplifier:
+            bodies = impairments.amplifier.amplify(bodies, self._rms)
+        spectra = fft.fft(bodies.astype(complex))
+        gains, delays_s = self._gains(design, paths), paths.delay_s + design.known_delay_s
+        if impairments.direct_path_db is not None:
+            beam = frame_factor(design, self._direct_aod_deg)[:, 0]
+            scale = math.sqrt(
+                power * 10 ** (impairments.direct_path_db / 10) / np.mean(abs(beam) ** 2)
+            )
+            gains.append((scale * self._direct_turn * beam[layout.frames])[:, None])
+            delays_s = np.append(delays_s, 0.8 * min(delays_s, default=0.0))
+        delays = delays_s * layout.sample_rate_hz
+        if len(delays) and not 0 <= delays.min() <= delays.max() < MAX_FRAME_SAMPLES:
+            raise InputError(f"simulated delays must be 0 to {MAX_FRAME_SAMPLES} samples")
+        latest = math.ceil(max(delays, default=0))
+        received = np.zeros(len(frame) + max(latest, len(self._echo)), np.complex64)
+        received[: len(self._echo)] = self._echo
+        places, turns = _windows(received, layout.symbol_len), fft.fftfreq(layout.fft_len)
+        if layout.fft_len // 2 in design.ofdm.pilot_carriers:
+            turns[layout.fft_len // 2] = abs(turns[layout.fft_len // 2])
+        for gain, delay in zip(gains, delays, strict=True):
+            whole = math.ceil(delay)
+            late = fft.ifft(spectra * gain * np.exp(-2j * np.pi * turns * (delay - whole)))
+            places[layout.starts + whole] += np.concatenate(
+                [late[:, -layout.cp_len :], late], axis=1
+            )
+        self._echo = received[len(frame) :].copy()
+        return Arrival(received[: len(frame)], power)
+
+    def _gains(self, design: Scenario, paths: Paths) -> list[np.ndarray]:
+        """For each path, its gain in each symbol: (symbols, 1), or (symbols, fft_len) with squint."""
+        layout, points_m = self._layout, paths.points_m
+        offsets_hz = np.zeros(1)
+        if self._impairments.beam_squint:
+            offsets_hz = fft.fftfreq(layout.fft_len, 1 / layout.sample_rate_hz)
+        slots = np.stack([slot_factor(design, points_m, hz) for hz in offsets_hz], axis=-1)
+        frames = np.stack([frame_factor(design, paths.aod_deg, hz) for hz in offsets_hz], axis=-1)
+        return [
+            gain * slots[layout.slots, path] * frames[layout.frames, path]
+            for path, gain in enumerate(paths.gain)
+        ]
+
+
+def _windows(samples: np.ndarray, length: int) -> np.ndarray:
+    writeable = samples.flags.writeable
+    return np.lib.stride_tricks.sliding_window_view(samples, length, writeable=writeable)

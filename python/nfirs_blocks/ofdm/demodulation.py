@@ -1,0 +1,107 @@
+"""From samples to carrier values, given when and at what frequency a frame lies."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from nfirs_blocks.ofdm.layout import FrameLayout
+from nfirs_blocks.ofdm.symbol_kernels import bin_statistics, cut_windows, pick_carriers
+from nfirs_blocks.ofdm.waveforms import Waveforms
+
+# DC is taken out only if it is this many deviations from zero. Where it falls on a pilot, its
+# estimate holds some of the signal.
+_DC_DEVIATIONS = 3.0
+
+
+class Alignment(NamedTuple):
+    """How a frame lies in an array of samples."""
+
+    origin: float
+    """Where the frame starts, for a path in the middle of the delay spread."""
+    carrier_offset: float = 0.0
+    """In subcarriers."""
+    stretch: float = 0.0
+    """The receiver's extra samples for each of the transmitter's."""
+    dc: complex = 0j
+
+
+def _spectra(
+    samples: np.ndarray, layout: FrameLayout, symbols: np.ndarray, alignment: Alignment
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """FFTs (n, fft_len) from the middle of each prefix, their lags and their carrier turns."""
+    bodies = alignment.origin + (layout.starts[symbols] + layout.cp_len) * (1 + alignment.stretch)
+    starts = np.floor(bodies - (layout.cp_len / 2 - 0.5)).astype(np.int64)
+    rate = alignment.carrier_offset / layout.fft_len
+    windows = cut_windows(samples, starts, layout.fft_len, rate, alignment.dc)
+    return fft.fft(windows, overwrite_x=True), bodies - starts, rate * (starts - alignment.origin)
+
+
+def read_sync(
+    samples: np.ndarray, layout: FrameLayout, symbols: np.ndarray, alignment: Alignment
+) -> np.ndarray:
+    """The sync carriers of some symbols (n,), as (n, carriers)."""
+    spectra, lags, turns = _spectra(samples, layout, symbols, alignment)
+    return pick_carriers(spectra, layout.sync_carriers, lags, turns)
+
+
+def read_pilots(
+    samples: np.ndarray, waveforms: Waveforms, time_zero: float, lateness: float
+) -> np.ndarray:
+    """The tensor (Q, Ta, P) of a frame that starts at ``time_zero``, with perfect clocks.
+
+    ``lateness`` is the middle of the delay spread, in samples.
+    """
+    layout = waveforms.layout
+    spectra, lags, turns = _spectra(
+        samples, layout, layout.data.ravel(), Alignment(time_zero + lateness)
+    )
+    return _tensor(spectra, lags - lateness, turns, waveforms)
+
+
+def read_data(
+    samples: np.ndarray,
+    waveforms: Waveforms,
+    alignment: Alignment,
+    lateness: float,
+    phases_rad: np.ndarray,
+) -> tuple[np.ndarray, float | None, complex]:
+    """The tensor of a received frame, its noise variance from the empty carriers, and the DC.
+
+    Delays count from ``lateness`` samples before the origin. ``phases_rad`` (Q·Ta,) are undone.
+    """
+    layout, carriers = waveforms.layout, waveforms.pilot_carriers
+    spectra, lags, turns = _spectra(samples, layout, layout.data.ravel(), alignment._replace(dc=0j))
+    means, variances = bin_statistics(spectra)
+    is_empty = np.zeros(layout.fft_len, bool)
+    is_empty[layout.sync_carriers] = True
+    is_empty[carriers] = False
+    has_floor = len(spectra) > 3 and np.count_nonzero(is_empty) > 3
+    floor = variances[is_empty].mean() * len(spectra) / (len(spectra) - 1) if has_floor else None
+    # DC is one known shape in every window; each bin counts by how little else it holds.
+    rate = -alignment.carrier_offset / layout.fft_len
+    shape = fft.fft(np.exp(2j * np.pi * rate * np.arange(layout.fft_len)))
+    signal = variances[carriers].mean() + (
+        0 if has_floor else np.mean(np.abs(means[carriers]) ** 2)
+    )
+    weights = np.full(layout.fft_len, signal / max(floor or 0, 1e-12 * signal, 1e-300))
+    weights[carriers] = 1
+    precision = np.vdot(shape, weights * shape).real
+    dc = complex(np.vdot(shape, weights * means) / precision)
+    if abs(dc) > _DC_DEVIATIONS * math.sqrt(signal / (precision * len(spectra))):
+        spectra[:, carriers] -= dc * shape[carriers]
+    else:
+        dc = 0j
+    tensor = _tensor(spectra, lags - lateness, turns + phases_rad / (2 * np.pi), waveforms)
+    noise_variance = floor and float(floor * np.mean(np.abs(waveforms.pilot_gains) ** -2.0))
+    return tensor, noise_variance, dc
+
+
+def _tensor(
+    spectra: np.ndarray, lags: np.ndarray, turns: np.ndarray, waveforms: Waveforms
+) -> np.ndarray:
+    turns = turns + np.angle(waveforms.data_turns).ravel() / (2 * np.pi)
+    values = pick_carriers(spectra, waveforms.pilot_carriers, lags, turns)
+    values *= 1 / waveforms.pilot_gains
+    return values.reshape(*waveforms.data_turns.shape, -1)

@@ -1,0 +1,67 @@
+"""The whole simulated link: air and front end behind one call, and a sounding sent over it."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from nfirs_blocks.model.impairments import Impairments
+from nfirs_blocks.model.paths import Paths
+from nfirs_blocks.model.samples import SampleChunk
+from nfirs_blocks.model.scenario import Scenario
+from nfirs_blocks.model.sounding import Sounding, Truth
+from nfirs_blocks.ofdm.air import Air
+from nfirs_blocks.ofdm.front_end import FrontEnd
+from nfirs_blocks.ofdm.header import Header
+from nfirs_blocks.ofdm.receiver import Receiver
+from nfirs_blocks.ofdm.waveforms import Waveforms
+
+
+class SimulatedLink:
+    """Frames in, received samples out. ``noise_variance``, if given, overrides ``snr_db``."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        impairments: Impairments,
+        rng: np.random.Generator,
+        snr_db: float = math.inf,
+        noise_variance: float | None = None,
+    ) -> None:
+        self.scenario, self.waveforms = scenario, Waveforms(scenario)
+        self.snr_db, self.noise_variance = snr_db, noise_variance
+        self._impairments, self._rng = impairments, rng
+        self._air = Air(self.waveforms, impairments, rng)
+        self._front_end = FrontEnd(scenario.ofdm, impairments, rng)
+
+    def carry(self, frame: np.ndarray, design: Scenario, paths: Paths) -> tuple[np.ndarray, Truth]:
+        """The received samples for one frame that was sent with this design."""
+        paths = self._impairments.with_scattered(design, paths, self._rng)
+        samples, power = self._air.carry(frame, design, paths)
+        noise = self.noise_variance
+        if noise is None:
+            noise = power * 10 ** (-self.snr_db / 10) if len(paths) else 1.0
+        waveforms = self.waveforms
+        received = self._front_end.process(
+            samples, power * waveforms.rms**2, noise / waveforms.noise_gain
+        )
+        return received, Truth(paths, noise)
+
+    def send(self, index: int, paths: Paths) -> tuple[np.ndarray, Truth]:
+        """Modulate and carry one sounding of the scenario's own design."""
+        frame = self.waveforms.modulate(Header(index, self.scenario.fingerprint))
+        return self.carry(frame, self.scenario, paths)
+
+
+def sound_over_link(
+    scenario: Scenario,
+    paths: Paths,
+    impairments: Impairments,
+    rng: np.random.Generator,
+    snr_db: float = math.inf,
+) -> Sounding:
+    """One sounding through modulator, impairments and synchroniser, with its truth."""
+    samples, truth = SimulatedLink(scenario, impairments, rng, snr_db).send(0, paths)
+    missed = Sounding(np.zeros(scenario.tensor_shape, complex), fault="its preamble was not found")
+    found = next(Receiver(scenario).receive([SampleChunk(samples)]), missed)
+    return dataclasses.replace(found, truth=truth)

@@ -5,88 +5,66 @@ reference, so the carrier and clock drift that it left, and phase noise, can be 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from nfirs_blocks.compiled import kernel
-from nfirs_blocks.model.algebra_kernels import cholesky, fill_phasors, solve_factored
-from nfirs_blocks.model.phase_kernels import smooth_walk
+from nfirs_blocks.estimators.drift_kernels import drift_phases, turned_back
+from nfirs_blocks.estimators.fitter import Explained, Fitter
+from nfirs_blocks.estimators.residual import ROUNDING_POWER
 
-# A random walk is believed when it raises the log-likelihood by this much.
-_WALK_EVIDENCE = 5.0
-
-
-@kernel
-def drift_phases(
-    packed: np.ndarray,
-    residual: np.ndarray,
-    times: np.ndarray,
-    order: np.ndarray,
-    pilots: np.ndarray,
-    noise: float,
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """The turn of each symbol at the middle pilot, its slope over pilots, and its energy.
-
-    ``times`` (Ta·Q,) and ``pilots`` (P,) are centred and scaled; ``order`` sorts the symbols.
-    """
-    count = len(times)
-    sums = np.zeros((5, count))  # error and power of each symbol, times powers of the pilot
-    for p in range(len(pilots)):
-        f = pilots[p]
-        for n in range(count):
-            real, imag = packed[0, p, n] - residual[0, p, n], packed[1, p, n] - residual[1, p, n]
-            error, power = real * residual[1, p, n] - imag * residual[0, p, n], real**2 + imag**2
-            sums[0, n] += error
-            sums[1, n] += error * f
-            sums[2, n] += power
-            sums[3, n] += power * f
-            sums[4, n] += power * f * f
-    # Regressors 1, t, f and t·f. Gains and delays would absorb 1 and f, so those are not applied.
-    normal, right = np.zeros((4, 4)), np.zeros((4, 1))
-    for n in range(count):
-        for i in range(4):
-            by_time = times[n] if i % 2 else 1.0
-            right[i, 0] += by_time * sums[i // 2, n]
-            for j in range(4):
-                normal[i, j] += (
-                    by_time * (times[n] if j % 2 else 1.0) * sums[2 + i // 2 + j // 2, n]
-                )
-    ramp = solve_factored(cholesky(normal, 1e-9), right)
-    phases, slopes = np.empty(count), np.empty(count)
-    errors, precisions, ordered_times = np.zeros(count), np.empty(count), np.empty(count)
-    for k in range(count):
-        n = order[k]
-        phases[n], slopes[n] = ramp[1, 0] * times[n], ramp[3, 0] * times[n]
-        if sums[2, n] > 0:
-            errors[k] = sums[0, n] / sums[2, n] - ramp[0, 0] - phases[n]
-        precisions[k], ordered_times[k] = 2 * sums[2, n] / noise, times[n]
-    walk, moved = smooth_walk(ordered_times, errors, precisions, _WALK_EVIDENCE), 0.0
-    for k in range(count):
-        n = order[k]
-        phases[n] += walk[k]
-        moved += phases[n] ** 2 * sums[2, n] + slopes[n] ** 2 * sums[4, n]
-    return phases, slopes, moved
+_ROUNDS = 8
+# The energy of drift, in noise variances, that is not worth a refit, and that takes several.
+_NO_DRIFT, _STRONG_DRIFT = 1.5, 40.0
+# Weak false paths pile up to mimic strong drift. It is then measured without the paths below
+# one of these shares of the strongest amplitude.
+_STRONG_SHARES = (0.03, 0.1, 0.3)
+_MANY_PATHS = 8
 
 
-@kernel
-def turned_back(
-    tensor: np.ndarray, phases: np.ndarray, slopes: np.ndarray, pilots: np.ndarray
-) -> np.ndarray:
-    """A tensor (Q, Ta, P) without the phases that ``drift_phases`` found."""
-    slots, frames, count = tensor.shape
-    result = np.empty_like(tensor)
-    turns, real, imag = np.empty(count), np.empty(count), np.empty(count)
-    for q in range(slots):
-        for t in range(frames):
-            n = t * slots + q
-            for p in range(count):
-                turns[p] = (phases[n] + slopes[n] * pilots[p]) / (-2 * math.pi)
-            fill_phasors(turns, real, imag)
-            for p in range(count):
-                result[q, t, p] = tensor[q, t, p] * complex(real[p], imag[p])
-    return result
+class _Drift(NamedTuple):
+    phases: np.ndarray
+    slopes: np.ndarray
+    energy: float
 
 
-def centred(values: np.ndarray) -> np.ndarray:
-    """Shifted to zero mean and scaled to unit span."""
-    return (values - values.mean()) / (np.ptp(values) or 1.0)
+def without_drift(
+    fitter: Fitter, tensor: np.ndarray, explained: Explained, times_s: np.ndarray
+) -> Explained:
+    """Measure drift against the paths, undo it and refit, in turn. ``times_s`` is (Q, Ta)."""
+    times = _centred(np.asarray(times_s, float).T.ravel())
+    order, pilots = np.argsort(times), _centred(fitter.scenario.ofdm.pilot_offsets_hz)
+
+    def measure(model: Explained) -> _Drift:
+        noise = max(model.noise, ROUNDING_POWER)
+        phases, slopes, moved = drift_phases(model.packed, model.residual, times, order, pilots, noise)
+        return _Drift(phases, slopes, moved / noise)
+
+    def cost(model: Explained) -> float:
+        misfit = fitter.levels.entries * math.log(max(model.noise, ROUNDING_POWER))
+        return misfit + fitter.levels.path * len(model.paths)
+
+    for _ in range(_ROUNDS):
+        drift = measure(explained)
+        is_strong = drift.energy > _STRONG_DRIFT or len(explained.paths) > _MANY_PATHS
+        trials = [(explained.paths, drift)] if drift.energy > _NO_DRIFT else []
+        if is_strong and fitter.options.paths is None and fitter.takes_prior:
+            amplitudes = np.abs(explained.paths.gain)
+            counts = {np.count_nonzero(amplitudes > share * amplitudes[0]) for share in _STRONG_SHARES}
+            for count in sorted(counts - {len(amplitudes)}):
+                strong = explained.paths[:count]
+                trials.append((strong, measure(fitter.subtract(tensor, strong))))
+        before = explained, tensor
+        for prior, trial in trials:
+            turned = turned_back(before[1], trial.phases, trial.slopes, pilots)
+            other = fitter.explain(turned, prior)
+            if len(other.paths) and cost(other) < cost(explained):
+                explained, tensor = other, turned
+        if not is_strong or cost(before[0]) - cost(explained) < _NO_DRIFT:
+            break
+    return explained
+
+
+def _centred(values: np.ndarray) -> np.ndarray:
+    first, last = values.min(), values.max()
+    return (values - (first + last) / 2) / (last - first or 1.0)

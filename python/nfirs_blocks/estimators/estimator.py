@@ -3,46 +3,27 @@
 import dataclasses
 import math
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from nfirs_blocks.errors import InputError
-from nfirs_blocks.estimators.drift import centred, drift_phases, turned_back
+from nfirs_blocks.estimators.drift import without_drift
 from nfirs_blocks.estimators.estimate import Estimate
-from nfirs_blocks.estimators.false_alarm import noise_levels
+from nfirs_blocks.estimators.fitter import Explained, Fitter
 from nfirs_blocks.estimators.interface import Options, find_method
 from nfirs_blocks.estimators.residual import ROUNDING_POWER, structured_share
 from nfirs_blocks.model.crlb import bound_from_factors
 from nfirs_blocks.model.jacobian_kernels import (
-    Factors,
     energy,
-    pack_tensor,
-    path_factors,
     sounding_gram,
-    subtract_paths,
 )
 from nfirs_blocks.model.paths import Paths
 from nfirs_blocks.model.scenario import Scenario
-from nfirs_blocks.model.coordinate_kernels import coordinates_of
-from nfirs_blocks.model.sensing import sensing_of, without_static_part
 from nfirs_blocks.model.sounding import Sounding
 
-_DRIFT_ROUNDS = 6
-# The energy of drift, in noise variances, that is not worth a refit, and that takes several.
-_NO_DRIFT, _STRONG_DRIFT = 1.5, 40.0
-_STRONG_SHARES = (0.3, 0.3, 0.1, 0.1, 0.03)
 # A residual this many times the noise that the receiver measured is a poor fit, even if white.
 _NOISE_MARGIN = 4.0
-
-
-class _Explained(NamedTuple):
-    paths: Paths
-    coordinates: np.ndarray
-    factors: Factors
-    packed: np.ndarray
-    residual: np.ndarray
-    noise: float
 
 
 class Estimator:
@@ -56,16 +37,14 @@ class Estimator:
     ) -> None:
         self.scenario, self.method = scenario, method
         self.options = options = dataclasses.replace(options or Options(), **fields)
-        self._method = find_method(method)(scenario, options)
-        self._refit = getattr(self._method, "refit", None)
-        self._sensing = sensing_of(scenario, options.static_path, options.wideband)
-        self._levels = noise_levels(scenario, options)
+        self._fitter = Fitter(scenario, find_method(method)(scenario, options), options)
+        self._levels = self._fitter.levels
         self._blind_angles = scenario.blind_angles
         self._for_last_design: Estimator | None = None
 
     @property
     def takes_prior(self) -> bool:
-        return self._refit is not None
+        return self._fitter.takes_prior
 
     def estimate(self, sounding: Sounding | np.ndarray, prior: Paths | None = None) -> Estimate:
         """Paths, noise, status and bound for a sounding or a bare tensor (Q, Ta, P).
@@ -96,9 +75,9 @@ class Estimator:
         tensor = (tensor.view(float) * (1 / scale)).view(complex)
         if prior is not None:
             prior = prior.with_gain(prior.gain / scale)
-        explained = self._explain(tensor, prior)
+        explained = self._fitter.explain(tensor, prior)
         if sounding.symbol_times_s is not None and len(explained.paths):
-            explained = self._without_drift(tensor, explained, sounding.symbol_times_s)
+            explained = without_drift(self._fitter, tensor, explained, sounding.symbol_times_s)
         return self._judge(sounding, explained, scale)
 
     @cached_property
@@ -116,52 +95,7 @@ class Estimator:
             last = self._for_last_design = Estimator(scenario, self.method, self.options)
         return last
 
-    def _explain(self, tensor: np.ndarray, prior: Paths | None) -> _Explained:
-        paths = self._refit(tensor, prior) if prior and self._refit else self._method.fit(tensor)
-        return self._subtract(tensor, paths.strongest_first())
-
-    def _subtract(self, tensor: np.ndarray, paths: Paths) -> _Explained:
-        coordinates = coordinates_of(paths)
-        factors = path_factors(self._sensing, coordinates)
-        packed = pack_tensor(without_static_part(tensor) if self.options.static_path else tensor)
-        residual = subtract_paths(packed, factors, np.asarray(paths.gain, complex))
-        spare = max(self._levels.entries - 3 * len(paths), 1)
-        return _Explained(paths, coordinates, factors, packed, residual, energy(residual) / spare)
-
-    def _without_drift(
-        self, tensor: np.ndarray, explained: _Explained, times_s: np.ndarray
-    ) -> _Explained:
-        times = centred(np.asarray(times_s, float).T.ravel())
-        order, pilots = np.argsort(times), centred(self.scenario.ofdm.pilot_offsets_hz)
-
-        def measure(model: _Explained) -> tuple[np.ndarray, np.ndarray, float]:
-            noise = max(model.noise, ROUNDING_POWER)
-            phases, slopes, moved = drift_phases(
-                model.packed, model.residual, times, order, pilots, noise
-            )
-            return phases, slopes, moved / noise
-
-        phases, slopes, moved = measure(explained)
-        if self.options.paths is None and (moved > _STRONG_DRIFT or len(explained.paths) > 8):
-            # Weak false paths pile up to mimic strong drift, so measure it on the strong alone.
-            for share in _STRONG_SHARES:
-                magnitudes = np.abs(explained.paths.gain)
-                strong = explained.paths[magnitudes >= share * magnitudes.max(initial=0)]
-                phases, slopes, _ = measure(self._subtract(tensor, strong))
-                tensor = turned_back(tensor, phases, slopes, pilots)
-                explained = self._explain(tensor, strong)
-            phases, slopes, moved = measure(explained)
-        for _ in range(_DRIFT_ROUNDS):
-            if not moved > _NO_DRIFT:
-                break
-            tensor = turned_back(tensor, phases, slopes, pilots)
-            explained = self._explain(tensor, explained.paths)
-            if moved < _STRONG_DRIFT:
-                break  # each round takes out most of what is left
-            phases, slopes, moved = measure(explained)
-        return explained
-
-    def _judge(self, sounding: Sounding, explained: _Explained, scale: float) -> Estimate:
+    def _judge(self, sounding: Sounding, explained: Explained, scale: float) -> Estimate:
         noise_variance = explained.noise * scale**2
         if not math.isfinite(noise_variance):
             return self._without_paths(sounding, "invalid", f"{self.method} gave NaN or infinity")
@@ -175,7 +109,7 @@ class Estimator:
             return self._without_paths(sounding, status, reason, noise_variance)
         paths = explained.paths.with_gain(explained.paths.gain * complex(scale))
         bound = bound_from_factors(
-            self._sensing,
+            self._fitter.sensing,
             paths,
             explained.coordinates,
             explained.factors,
@@ -194,7 +128,7 @@ class Estimator:
             link=sounding.link,
         )
 
-    def _misfit(self, sounding: Sounding, explained: _Explained, noise: float) -> str | None:
+    def _misfit(self, sounding: Sounding, explained: Explained, noise: float) -> str | None:
         if explained.noise <= ROUNDING_POWER:
             return None
         slots = self.scenario.irs.slots
@@ -205,7 +139,7 @@ class Estimator:
             return f"the residual is {excess_db:.0f} dB above the receiver's noise"
         return None
 
-    def _stands_out(self, explained: _Explained) -> bool:
+    def _stands_out(self, explained: Explained) -> bool:
         level = self._levels.path * max(explained.noise, ROUNDING_POWER)
         together = energy(explained.packed) - energy(explained.residual)
         if not len(explained.paths) or together < 0.95 * level:

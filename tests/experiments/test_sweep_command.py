@@ -104,6 +104,7 @@ def test_a_cluster_that_cannot_work_is_reported(nfirs, usual, tmp_path, monkeypa
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         status, _, errors = nfirs(*usual, "--scheduler", address, "--output", tmp_path)
     assert (status, "no Dask scheduler answers" in errors) == (2, True)
+    assert "tcp://HOST:PORT" in nfirs(*usual, "--scheduler", "foo://", "--output", tmp_path)[2]
 
 
 def test_a_torn_journal_resumes_with_the_same_results(nfirs, usual, finished):

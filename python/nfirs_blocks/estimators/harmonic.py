@@ -1,5 +1,7 @@
 """Algorithm 1 of Cao, Cao, Lv and Zeng (2026). Line numbers in comments are the algorithm's."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from nfirs_blocks.estimators import harmonic_remedies as remedies
@@ -11,6 +13,17 @@ from nfirs_blocks.estimators.vandermonde import Vandermonde, powers
 from nfirs_blocks.model.channel import slot_factor
 from nfirs_blocks.model.paths import Paths
 from nfirs_blocks.model.scenario import Scenario
+
+
+class _Decomposition(NamedTuple):
+    subspace: np.ndarray
+    """U, (pilots·Ta, L)."""
+    shift: np.ndarray
+    """U₁⁺U₂, (L, L)."""
+    generators: np.ndarray
+    """Its eigenvalues z, (L,)."""
+    mixing: np.ndarray
+    """Its eigenvectors M, (L, L)."""
 
 
 class Harmonic(GridMethod):
@@ -35,25 +48,33 @@ class Harmonic(GridMethod):
         return remedies.smoothed_unfolding(tensor[:, :, self._vandermonde.order], self._windows)
 
     def fit_paths(self, tensor: np.ndarray, count: int) -> Paths:
-        frames = self.scenario.ue.frames
         ordered = tensor[:, :, self._vandermonde.order]
-        cleaned = remedies.weight_by_svd(ordered, count) if self.options.weighted_svd else ordered
+        plain = chosen = self._decompose(ordered, count)
+        if self.options.weighted_svd:
+            chosen = self._decompose(remedies.weight_by_svd(ordered, count), count)
+        readings = [self._factors(chosen)]
+        if self.options.smoothing:
+            # Weights bend the subspace away from the codebook's atoms, so this takes the plain one.
+            readings.append(self._separate_equal_delays(ordered, plain))
+        fits = [self._read_paths(tensor, *reading) for reading in readings]
+        return min(fits, key=lambda fit: np.vdot(fit[1], fit[1]).real)[0]
 
+    def _decompose(self, tensor: np.ndarray, count: int) -> _Decomposition:
+        frames = tensor.shape[1]
         # Lines 3-4: the leading left singular vectors U span the columns of C ⊙ B.
-        unfolding = remedies.smoothed_unfolding(cleaned, self._windows)
+        unfolding = remedies.smoothed_unfolding(tensor, self._windows)
         subspace = np.linalg.svd(unfolding, full_matrices=False)[0][:, :count]
         # Lines 5-6: one pilot later each column is z times itself, so U₁⁺U₂ = M Z M⁻¹.
         shift = np.linalg.lstsq(subspace[:-frames], subspace[frames:], rcond=None)[0]
-        generators, mixing = np.linalg.eig(shift)
-        # Lines 7-8: C from z, then B from the columns of U M = C ⊙ B.
-        columns = (subspace @ mixing).reshape(-1, frames, count)
-        frame_factors = np.einsum("pl,ptl->tl", powers(generators, len(columns)).conj(), columns)
-        readings: list[tuple[np.ndarray, ...]] = [(generators, frame_factors)]
-        if self.options.smoothing:
-            readings.append(self._separate_equal_delays(ordered, subspace, shift, generators))
+        return _Decomposition(subspace, shift, *np.linalg.eig(shift))
 
-        fits = [self._read_paths(tensor, *reading) for reading in readings]
-        return min(fits, key=lambda fit: np.vdot(fit[1], fit[1]).real)[0]
+    def _factors(self, found: _Decomposition) -> tuple[np.ndarray, ...]:
+        """z (L,) and B (Ta, L)."""
+        # Lines 7-8: C from z, then B from the columns of U M = C ⊙ B.
+        columns = found.subspace @ found.mixing
+        columns = columns.reshape(-1, self.scenario.ue.frames, columns.shape[1])
+        pilots = powers(found.generators, len(columns))
+        return found.generators, np.einsum("pl,ptl->tl", pilots.conj(), columns)
 
     def _read_paths(
         self,
@@ -74,8 +95,9 @@ class Harmonic(GridMethod):
         return fit_gains(self.scenario, tensor, paths)
 
     def _separate_equal_delays(
-        self, tensor: np.ndarray, subspace: np.ndarray, shift: np.ndarray, generators: np.ndarray
+        self, tensor: np.ndarray, found: _Decomposition
     ) -> tuple[np.ndarray, ...]:
+        subspace, shift, generators, _ = found
         if len(self.extraction.ue.values) > 1:
             return remedies.separate_by_aod(subspace, shift, generators, self.extraction.ue.atoms)
 

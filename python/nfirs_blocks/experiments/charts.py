@@ -141,6 +141,8 @@ def _draw_panel(axes: Any, panel: Panel, styles: dict[str, dict[str, Any]]) -> d
         axes.set_xticks(x, [_literal(str(name)) for name in panel.x], rotation=20, ha="right")
     elif len(x) <= 8 and not panel.log_x:
         axes.set_xticks(x)
+    elif x.dtype.kind == "i" and not panel.log_x:
+        axes.locator_params(axis="x", integer=True)
     axes.set_title(_literal(panel.title), fontsize=10)
     axes.set(xlabel=_literal(panel.x_label), ylabel=panel.y_label)
     axes.grid(alpha=0.3)

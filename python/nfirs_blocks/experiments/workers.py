@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
+from types import ModuleType
 
 from nfirs_blocks.errors import InputError, import_extra
 from nfirs_blocks.experiments.trials import Batch, Row, run_batch
@@ -82,9 +83,21 @@ def _end_with(lifeline: Connection) -> None:
     threading.Thread(target=wait, daemon=True).start()
 
 
+def _check_address(distributed: ModuleType, address: str) -> None:
+    """A Dask client that fails for these causes hangs as it is destroyed."""
+    try:
+        distributed.comm.get_address_host_port(address)
+    except (ValueError, NotImplementedError) as error:
+        raise InputError(f"--scheduler must be like tcp://HOST:PORT, not {address!r}") from error
+    has_keys = distributed.Security().get_connection_args("client")["ssl_context"] is not None
+    if address.startswith(("tls://", "wss://")) and not has_keys:
+        raise InputError(f"{address} needs certificates under distributed.comm.tls in Dask's setup")
+
+
 @contextmanager
 def _cluster(address: str) -> Iterator[tuple[Submit, int]]:
     distributed = import_extra("distributed", "dask", "--scheduler")
+    _check_address(distributed, address)
     try:
         client = distributed.Client(address, timeout=_CLUSTER_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:

@@ -1,6 +1,8 @@
 """Each claim of the paper beside what the trials show."""
 
+import re
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +15,10 @@ from nfirs_blocks.experiments.paper.plan import (
     ML,
     PATH_COUNTS,
     PFRCE,
+    PLOTTED_PARAMETERS,
     PSIGW,
     PSOMP,
+    RANGES_M,
     SMOOTHED,
     SNRS_DB,
 )
@@ -26,7 +30,7 @@ def claims(findings: Findings) -> list[list[str]]:
     """Rows under ``HEAD``. NMSE is the mean over trials, at 1-6 m, unless a row says otherwise."""
     parts = (_accuracy, _parameters, _trends, _cost, _beyond)
     rows = [row for part in parts for row in part(findings)]
-    return [[claim, text.replace(" -", " −")] for claim, text in rows]
+    return [[claim, re.sub(r"(?<=[ (])-", "−", text)] for claim, text in rows]
 
 
 def _accuracy(findings: Findings) -> Iterator[tuple[str, str]]:
@@ -63,11 +67,13 @@ def _parameters(findings: Findings) -> Iterator[tuple[str, str]]:
         "delay": "Its delay is very accurate at high SNR",
         "gain": "Its gain stays a little above the CRLB",
     }.items():
-        ours, theirs, bound = (findings.levels("near", m, metric) for m in (HARMONIC, PFRCE, CRLB))
-        text = " ".join(
-            f"At {SNRS_DB[k]} dB: {ours[k]:.1f} dB, PF-RCE {theirs[k]:.1f}, bound {bound[k]:.1f}."
-            for k in (0, -1)
-        )
+        text = "Mean (median)."
+        for k in (0, -1):
+            ours, theirs, bound = (
+                "{0.mean:.1f} ({0.median:.1f})".format(findings.summaries("near", m, metric)[k])
+                for m in (HARMONIC, PFRCE, CRLB)
+            )
+            text += f" At {SNRS_DB[k]} dB: {ours} dB, PF-RCE {theirs}, bound {bound}."
         yield claim, text
 
 
@@ -131,19 +137,33 @@ def _beyond(findings: Findings) -> Iterator[tuple[str, str]]:
     )
     wins: dict[Condition, bool] = {}
     for name, series in findings.plan.items():
-        rivals = [c for c in series.points[0].contenders if c != ML and not c.is_bound]
         if name != "size":
-            ahead = levels(name, ML) <= np.min([levels(name, rival) for rival in rivals], axis=0)
-            for point, is_ahead in zip(series.points, ahead, strict=True):
-                wins[point.condition] = wins.get(point.condition, True) and bool(is_ahead)
+            for point, is_best in zip(series.points, _ml_is_best(findings, name), strict=True):
+                wins[point.condition] = wins.get(point.condition, True) and bool(is_best)
+    by_mean, by_median = (
+        np.array(
+            [_ml_is_best(findings, *pair, s) for pair in product(RANGES_M, PLOTTED_PARAMETERS)]
+        )
+        for s in ("mean", "median")
+    )
     loud = np.array(SNRS_DB) >= 10
     gaps_db = [(levels(f"{n} paths", ML) - levels(f"{n} paths", CRLB))[loud] for n in PATH_COUNTS]
     yield (
         "Not in the paper: maximum likelihood (ml)",
         f"It has the lowest channel NMSE at {sum(wins.values())} of {len(wins)} points. From 10 dB "
         f"up, its widest gap to the bound is {_listed(np.max(gaps_db, axis=1))} dB "
-        f"for {_listed(PATH_COUNTS, 'd')} paths.",
+        f"for {_listed(PATH_COUNTS, 'd')} paths. Of the {by_mean.size} points of single "
+        f"parameters, it is lowest at {by_mean.sum()} by the mean "
+        f"and {by_median.sum()} by the median.",
     )
+
+
+def _ml_is_best(
+    findings: Findings, series: str, metric: str = "channel", statistic: str = "mean"
+) -> np.ndarray:
+    methods = [c for c in findings.plan[series].points[0].contenders if not c.is_bound]
+    best_db = np.min([findings.levels(series, m, metric, statistic) for m in methods], axis=0)
+    return findings.levels(series, ML, metric, statistic) <= best_db
 
 
 def _ahead(findings: Findings, series: str) -> np.ndarray:

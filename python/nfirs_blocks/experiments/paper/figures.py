@@ -2,7 +2,7 @@
 
 from nfirs_blocks.experiments.charts import Chart, Curve, Panel
 from nfirs_blocks.experiments.paper.findings import CODEBOOK_SIZES, Findings, operation_counts
-from nfirs_blocks.experiments.paper.plan import PATH_COUNTS, RANGES_M
+from nfirs_blocks.experiments.paper.plan import PATH_COUNTS, PLOTTED_PARAMETERS, RANGES_M
 
 CAPTIONS = {
     "channel": "Channel NMSE against SNR.",
@@ -18,7 +18,6 @@ CAPTIONS = {
 
 _STATISTICS = ("mean", "median")
 _SNR = "SNR (dB)"
-_PARAMETERS = {"angles": "azimuth and elevation", "aod": "AoD", "delay": "delay", "gain": "gain"}
 _BANDS = {name: f"{near_m:g}-{far_m:g} m" for name, (near_m, far_m) in RANGES_M.items()}
 
 
@@ -47,7 +46,7 @@ def paper_charts(findings: Findings) -> list[Chart]:
     for band in _BANDS:
         rows[f"parameters_{band}"] = [
             [nmse(band, statistic, title, _SNR, metric) for statistic in _STATISTICS]
-            for metric, title in _PARAMETERS.items()
+            for metric, title in PLOTTED_PARAMETERS.items()
         ]
     return [Chart(name, caption, rows[name]) for name, caption in CAPTIONS.items()]
 

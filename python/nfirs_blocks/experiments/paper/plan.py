@@ -13,6 +13,12 @@ from nfirs_blocks.model.scenario_reader import vary_scenario
 SNRS_DB = (0, 5, 10, 15, 20, 25, 30)
 RANGES_M = {"near": (1.0, 6.0), "far": (15.0, 20.0)}
 PATH_COUNTS = (4, 6, 8)
+PLOTTED_PARAMETERS = {
+    "angles": "azimuth and elevation",
+    "aod": "AoD",
+    "delay": "delay",
+    "gain": "gain",
+}
 
 ML, HARMONIC, CPALS, CRLB = map(Contender, ("ml", "harmonic", "cpals", BOUND))
 SMOOTHED = Contender("harmonic", ("smoothing",))

@@ -28,12 +28,47 @@ _LIBRARY = {
     "Estimate": "estimators.estimate",
     "Estimator": "estimators.estimator",
     "Options": "estimators.interface",
+    "aligned_channel_nmse": "model.scoring",
+    "Tracker": "control.tracker",
+    "Focus": "control.focus",
+    "focus_beams": "control.focus",
+    "adapt_design": "control.adapt",
+    "Receiver": "ofdm.receiver",
+    "SampleChunk": "model.samples",
+    "SimulatedLink": "ofdm.link",
+    "read_impairments": "model.impairments",
+    "open_capture": "captures.reader",
+    "CaptureOptions": "captures.capture",
+}
+
+# The blocks need GNU Radio, so ``from nfirs_blocks import *`` leaves them out.
+_BLOCKS = (
+    *("pilot_framer", "simulated_channel", "tensor_source", "ofdm_demod", "tensor_buffer"),
+    *("synchroniser", "estimator", "sounder_tx", "sounder_rx"),
+    *("crlb_sink", "results_sink", "picture_sink", "recorder"),
+    *("sample_file_source", "tensor_file_source"),
+    *("zmq_sample_source", "zmq_sample_sink", "zmq_message_source", "zmq_message_sink"),
+    *("irs_controller", "focus", "adapt"),
+)
+_DISPLAYS = (
+    "room_display",
+    "nmse_display",
+    "pattern_display",
+    "singular_display",
+    "counter_display",
+)
+_MODULES = {
+    **_LIBRARY,
+    **{name: f"blocks.{name}" for name in _BLOCKS},
+    **{name: f"blocks.displays.{name}" for name in _DISPLAYS},
+    "run": "blocks.failures",
 }
 
 __all__ = list(_LIBRARY)
 
 
 def __getattr__(name: str) -> Any:
-    if name in _LIBRARY:
-        return getattr(import_module(f"{__name__}.{_LIBRARY[name]}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = value = getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+    return value

@@ -3,9 +3,9 @@ import pytest
 from capture_forms import SMALL, noise
 
 from nfirs_blocks import InputError, Paths, Sounding, Truth
-from nfirs_blocks.captures.ledger import Ledger
 from nfirs_blocks.captures.pmt_wire import Pair, TruncatedError, deserialize, serialize
 from nfirs_blocks.captures.sounding_meta import sounding_from_meta, sounding_to_meta
+from nfirs_blocks.model.ledger import Ledger
 
 VALUES = [
     *(True, False, None, "", "été", 5, -(2**31), 2**31, -(2**40), 1.5, 1 - 2j, [], (1, "a")),

@@ -21,8 +21,7 @@ def sounding_to_meta(sounding: Sounding) -> dict[str, Any]:
     """Plain Python values and 1-D arrays, all of which ``pmt.to_pmt`` takes."""
     meta: dict[str, Any] = {"sounding": int(sounding.index), "shape": list(sounding.tensor.shape)}
     if sounding.truth is not None:
-        meta["truth"] = {name: getattr(sounding.truth.paths, name) for name in PATH_FIELDS}
-        meta["truth"]["noise_variance"] = float(sounding.truth.noise_variance)
+        meta["truth"] = truth_to_meta(sounding.truth)
     if sounding.fault is not None:
         meta["fault"] = sounding.fault
     if sounding.noise_variance is not None and math.isfinite(sounding.noise_variance):
@@ -57,7 +56,7 @@ def sounding_from_meta(
     return Sounding(
         tensor=_tensor(vector, meta.get("shape"), scenario.tensor_shape, bool(fault)),
         index=as_integer(meta.get("sounding", default_index), "a PDU's sounding"),
-        truth=None if truth is None else _truth(_mapping(truth, "a PDU's truth")),
+        truth=None if truth is None else truth_from_meta(truth),
         fault=fault,
         noise_variance=None if noise is None else as_number(noise, "a PDU's noise_variance", 0),
         symbol_times_s=times_s,
@@ -99,7 +98,13 @@ def _array(value: Any, name: str, kind: type, shape: tuple[int, ...]) -> np.ndar
     return value.astype(kind, copy=False).reshape(shape)
 
 
-def _truth(truth: Mapping[str, Any]) -> Truth:
+def truth_to_meta(truth: Truth) -> dict[str, Any]:
+    columns = {name: getattr(truth.paths, name) for name in PATH_FIELDS}
+    return {**columns, "noise_variance": float(truth.noise_variance)}
+
+
+def truth_from_meta(truth: Any) -> Truth:
+    truth = _mapping(truth, "a PDU's truth")
     count = as_integer(getattr(truth.get("gain"), "size", 0), "a PDU's true paths", 0, MAX_PATHS)
     columns = (
         _array(truth.get(name), f"truth.{name}", complex if name == "gain" else float, (count,))

@@ -33,6 +33,10 @@ class RecordSender(Sender):
             raise InputError(f"a record has {len(message)} bytes; the limit is {MAX_RECORD_BYTES}")
         return self._send(message, stop)
 
+    def send_serialized(self, message: bytes) -> bool:
+        """Send a PMT that is already serialised, of whatever kind."""
+        return self._send(message, None)
+
 
 class RecordReceiver(Receiver[dict[str, Any]]):
     """Takes a serialised PMT dict or a JSON object in each message."""

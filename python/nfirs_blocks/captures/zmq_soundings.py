@@ -6,7 +6,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from nfirs_blocks.captures.ledger import Ledger
 from nfirs_blocks.captures.pmt_wire import Pair, deserialize, serialize
 from nfirs_blocks.captures.sounding_meta import sounding_from_meta, sounding_to_meta
 from nfirs_blocks.captures.zmq_endpoint import Endpoint
@@ -14,6 +13,7 @@ from nfirs_blocks.captures.zmq_problems import BadMessageError, OnProblem, unrea
 from nfirs_blocks.captures.zmq_samples import decode_samples
 from nfirs_blocks.captures.zmq_socket import Receiver, Sender
 from nfirs_blocks.errors import InputError
+from nfirs_blocks.model.ledger import Ledger
 from nfirs_blocks.model.scenario import Scenario
 from nfirs_blocks.model.sounding import Sounding
 

@@ -41,7 +41,7 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
         if list(words[:1]) == [name]:  # importing only this one keeps --help instant
             module = import_module(f"{__package__}.{name}")
             module.add_arguments(command)
-            command.set_defaults(run=module.run)
+            command.set_defaults(command=module.run)
     return parser.parse_args(words)
 
 
@@ -50,12 +50,18 @@ def main(words: Sequence[str] | None = None) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         arguments = _parse(sys.argv[1:] if words is None else words)
-        return arguments.run(arguments)
+        return arguments.command(arguments)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 128 + signal.SIGPIPE
     except (InputError, OSError) as error:
         print("nfirs:", *str(error).splitlines(), file=sys.stderr)
+        return 2
+    except ModuleNotFoundError as error:
+        print(
+            f"nfirs: this needs the Python package {error.name!r}; see nfirs doctor",
+            file=sys.stderr,
+        )
         return 2
     except KeyboardInterrupt:
         return 128 + signal.SIGINT

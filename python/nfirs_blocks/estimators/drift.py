@@ -37,7 +37,9 @@ def without_drift(
 
     def measure(model: Explained) -> _Drift:
         noise = max(model.noise, ROUNDING_POWER)
-        phases, slopes, moved = drift_phases(model.packed, model.residual, times, order, pilots, noise)
+        phases, slopes, moved = drift_phases(
+            model.packed, model.residual, times, order, pilots, noise
+        )
         return _Drift(phases, slopes, moved / noise)
 
     def cost(model: Explained) -> float:
@@ -50,7 +52,9 @@ def without_drift(
         trials = [(explained.paths, drift)] if drift.energy > _NO_DRIFT else []
         if is_strong and fitter.options.paths is None and fitter.takes_prior:
             amplitudes = np.abs(explained.paths.gain)
-            counts = {np.count_nonzero(amplitudes > share * amplitudes[0]) for share in _STRONG_SHARES}
+            counts = {
+                np.count_nonzero(amplitudes > share * amplitudes[0]) for share in _STRONG_SHARES
+            }
             for count in sorted(counts - {len(amplitudes)}):
                 strong = explained.paths[:count]
                 trials.append((strong, measure(fitter.subtract(tensor, strong))))

@@ -1,5 +1,6 @@
 """The result for one sounding."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -27,6 +28,8 @@ class Estimate:
     """The CRLB at the estimated paths and noise."""
     delay_mode: str | None = None
     """The one used: ``tied`` gives way to ``offset`` where timing was recovered."""
+    design: int | None = None
+    """The fingerprint of the schedule and precoder used, if they were not the scenario's own."""
     blind_angles: tuple[str, ...] = ()
     link: Mapping[str, Any] = field(default_factory=dict)
     path_ids: tuple[int, ...] | None = None
@@ -44,10 +47,16 @@ class Estimate:
             path["position_m"] = point_m
         for path, path_id in zip(record["paths"], self.path_ids or (), strict=False):
             path["id"] = path_id
+        covariances = self.bound.position_covariance_m2 if self.bound else []
+        for path, covariance in zip(record["paths"], covariances, strict=False):
+            rows = covariance.tolist()
+            path["position_covariance_m2"] = rows if math.isfinite(rows[0][0]) else None
         no_bound = {"channel_nmse_db": None, "paths": []}
         record["crlb"] = self.bound.to_record() if self.bound else no_bound
         if self.delay_mode:
             record["delay_mode"] = self.delay_mode
+        if self.design is not None:
+            record["design"] = self.design
         if self.link:
             record["link"] = dict(self.link)
         return record

@@ -57,7 +57,8 @@ class Estimator:
         if sounding.fault:
             return self._without_paths(sounding, "invalid", sounding.fault)
         if sounding.scenario and sounding.scenario.fingerprint != self.scenario.fingerprint:
-            return self._for_design(sounding.scenario).estimate(sounding, prior)
+            estimate = self._for_design(sounding.scenario).estimate(sounding, prior)
+            return dataclasses.replace(estimate, design=sounding.scenario.fingerprint)
         if self.options.delay == "tied" and not sounding.has_absolute_delay:
             return self._untied.estimate(sounding, prior)
         if prior is not None and not self.takes_prior:
@@ -83,7 +84,10 @@ class Estimator:
     @cached_property
     def _untied(self) -> "Estimator":
         """For soundings whose timing was recovered: there ``tied`` would give wrong ranges."""
-        return Estimator(self.scenario, self.method, self.options, delay="offset")
+        try:
+            return Estimator(self.scenario, self.method, self.options, delay="offset")
+        except InputError:  # the method has no such mode
+            return Estimator(self.scenario, self.method, self.options, delay="free")
 
     def _for_design(self, design: Scenario) -> "Estimator":
         last = self._for_last_design

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from nfirs_blocks.estimators.interface import Options
 from nfirs_blocks.estimators.search_box import coordinate_limits, delay_window_m
-from nfirs_blocks.model.scenario import SPEED_OF_LIGHT_M_S, Scenario
 from nfirs_blocks.model.coordinate_kernels import COS_ELEVATION, CURVATURE, SIN_AOD, SIN_AZIMUTH
+from nfirs_blocks.model.scenario import SPEED_OF_LIGHT_M_S, Scenario
 
 
 class NoiseLevels(NamedTuple):

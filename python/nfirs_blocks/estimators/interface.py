@@ -67,6 +67,13 @@ class Method(Protocol):
         """Paths, in any order, from a finite complex128 tensor (Q, Ta, P) of mean power 1."""
 
 
+def path_count(value: int | str | None) -> int | None:
+    """``Options.paths`` from what a user types: a count, or ``auto``."""
+    if value is None or str(value).strip().lower() == "auto":
+        return None
+    return as_integer(value, "paths (a count, or auto)", 1, MAX_PATHS)
+
+
 def method_names() -> list[str]:
     """Built-in methods, then those that other packages register."""
     from importlib.metadata import entry_points

@@ -5,8 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nfirs_blocks.model.coordinate_kernels import (
+    COS_ELEVATION,
+    CURVATURE,
+    DELAY_M,
+    SIN_AOD,
+    SIN_AZIMUTH,
+)
 from nfirs_blocks.model.scenario import Scenario
-from nfirs_blocks.model.coordinate_kernels import COS_ELEVATION, CURVATURE, DELAY_M, SIN_AOD, SIN_AZIMUTH
 
 _ANGLE_COLUMNS = {"elevation_deg": COS_ELEVATION, "azimuth_deg": SIN_AZIMUTH, "aod_deg": SIN_AOD}
 

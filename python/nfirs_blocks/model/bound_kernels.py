@@ -6,6 +6,7 @@ import numpy as np
 
 from nfirs_blocks.compiled import kernel
 from nfirs_blocks.model.algebra_kernels import cholesky, congruence, solve_factored
+from nfirs_blocks.model.coordinate_kernels import COS_ELEVATION, CURVATURE, DELAY_M, SIN_AZIMUTH
 from nfirs_blocks.model.jacobian_kernels import (
     Factors,
     channel_gram,
@@ -13,7 +14,6 @@ from nfirs_blocks.model.jacobian_kernels import (
     tie_delays,
 )
 from nfirs_blocks.model.scenario import SPEED_OF_LIGHT_M_S
-from nfirs_blocks.model.coordinate_kernels import CURVATURE, DELAY_M
 from nfirs_blocks.model.sensing import Sensing
 
 SINGULAR_BELOW = 1e-11
@@ -73,6 +73,29 @@ def information(
             channel[i, j] *= scale[i] * scale[j] / channel_energy
             reported[i, j] = unit[i] * ties[j, i] * scale[j]
     return fisher, channel, reported
+
+
+@kernel
+def position_covariances(covariance: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
+    """Of x, y and z, (L, 3, 3), from that of the reported values. Infinite if any part is."""
+    result = np.empty((len(coordinates), 3, 3))
+    for path in range(len(coordinates)):
+        up, side = coordinates[path, COS_ELEVATION], coordinates[path, SIN_AZIMUTH]
+        flat, ahead = math.sqrt(1 - up * up), math.sqrt(1 - side * side)
+        arc_m = math.radians(1 / coordinates[path, CURVATURE])
+        axes = np.array(
+            [
+                [arc_m * up * ahead, -arc_m * flat * side, flat * ahead],
+                [arc_m * up * side, arc_m * flat * ahead, flat * side],
+                [-arc_m * flat, 0.0, up],
+            ]
+        )
+        polar = covariance[7 * path : 7 * path + 3, 7 * path : 7 * path + 3].copy()
+        spread, is_bounded = congruence(axes, polar), math.isfinite(polar.sum())
+        for i in range(3):
+            for j in range(3):
+                result[path, i, j] = spread[i, j] if is_bounded else math.inf
+    return result
 
 
 @kernel

@@ -47,9 +47,23 @@ def complex_noise(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarra
     return rng.standard_normal((*shape, 2)).view(complex)[..., 0] * math.sqrt(0.5)
 
 
+def mean_power(scenario: Scenario, paths: Paths, wideband: bool = False) -> float:
+    """Of one entry of the noiseless tensor."""
+    return _power(synthesize(scenario, paths, wideband))
+
+
+def noise_for_power(signal_power: float, snr_db: float) -> float:
+    """With no signal at all, the noise is as for a power of 1."""
+    return (signal_power or 1.0) * 10 ** (-snr_db / 10)
+
+
 def noise_variance_for(clean: np.ndarray, snr_db: float) -> float:
     """The variance of each entry that gives a noiseless tensor this SNR."""
-    return float(np.vdot(clean, clean).real / clean.size * 10 ** (-snr_db / 10))
+    return noise_for_power(_power(clean), snr_db)
+
+
+def _power(tensor: np.ndarray) -> float:
+    return float(np.vdot(tensor, tensor).real / tensor.size)
 
 
 def draw_paths(

@@ -8,13 +8,18 @@ from typing import Any
 import numpy as np
 
 from nfirs_blocks.errors import unknown_name
-from nfirs_blocks.model.bound_kernels import SINGULAR_BELOW, information, invert_seen, propagate
+from nfirs_blocks.model.bound_kernels import (
+    SINGULAR_BELOW,
+    information,
+    invert_seen,
+    position_covariances,
+    propagate,
+)
+from nfirs_blocks.model.coordinate_kernels import coordinates_of
 from nfirs_blocks.model.jacobian_kernels import Factors, path_factors
 from nfirs_blocks.model.paths import DELAY_MODES, PATH_FIELDS, Paths, finite_or_none
-from nfirs_blocks.model.responses import unit_vector
 from nfirs_blocks.model.scenario import Scenario
 from nfirs_blocks.model.scoring import decibels
-from nfirs_blocks.model.coordinate_kernels import coordinates_of
 from nfirs_blocks.model.sensing import Sensing, sensing_of
 from nfirs_blocks.model.settings import as_number
 
@@ -41,20 +46,7 @@ class Bound:
     @cached_property
     def position_covariance_m2(self) -> np.ndarray:
         """Of each path's x, y and z, (L, 3, 3). All infinite if an angle or the range is."""
-        paths, each = self.paths, np.arange(len(self.paths))
-        polar = self.covariance.reshape(len(paths), 7, len(paths), 7)[each, :3, each, :3]
-        metres_per_degree = np.radians(paths.range_m)[:, None]
-        flat = np.sin(np.radians(paths.elevation_deg))[:, None]
-        axes = np.stack(
-            [
-                unit_vector(paths.elevation_deg + 90, paths.azimuth_deg) * metres_per_degree,
-                unit_vector(90, paths.azimuth_deg + 90) * metres_per_degree * flat,
-                unit_vector(paths.elevation_deg, paths.azimuth_deg),
-            ],
-            axis=-1,
-        )
-        bounded = np.isfinite(polar).all(axis=(1, 2), keepdims=True)
-        return np.where(bounded, axes @ np.where(bounded, polar, 0) @ axes.swapaxes(1, 2), np.inf)
+        return position_covariances(self.covariance, coordinates_of(self.paths))
 
     def to_record(self) -> dict[str, Any]:
         """Strict JSON values; null stands for unbounded."""

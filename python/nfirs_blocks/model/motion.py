@@ -10,12 +10,17 @@ from nfirs_blocks.limits import MAX_PATHS
 from nfirs_blocks.model.channel import draw_paths
 from nfirs_blocks.model.paths import Paths
 from nfirs_blocks.model.scenario import Scenario
-from nfirs_blocks.model.settings import as_integer, as_number
+from nfirs_blocks.model.settings import Section, as_integer, as_number
 
 MOTIONS = ("random", "fixed", "moving")
 
 Scene = Callable[[int], Paths]
 """The paths of the sounding with a given index."""
+
+
+def noise_generator(seed: int) -> np.random.Generator:
+    """Independent of the paths that ``make_scene`` draws from the same seed."""
+    return np.random.default_rng(np.random.SeedSequence(as_integer(seed, "seed"), spawn_key=[1]))
 
 
 def make_scene(
@@ -24,7 +29,7 @@ def make_scene(
     paths: int | Paths | Sequence[dict] = 4,
     seed: int = 0,
     step_m: float = 0.002,
-    range_m: tuple[float, float] | None = None,
+    range_m: Sequence[float] | None = None,
 ) -> Scene:
     """``random`` draws new paths for each sounding, ``fixed`` keeps them, ``moving`` walks them.
 
@@ -33,21 +38,26 @@ def make_scene(
     """
     if motion not in MOTIONS:
         raise unknown_name("motion", str(motion), MOTIONS)
-    seed = as_integer(seed, "seed")
+    seed, ranges_m = as_integer(seed, "seed"), None
+    if range_m is not None and len(range_m):
+        near_m, far_m = Section({"range_m": range_m}, "", ["range_m"]).numbers(
+            "range_m", 2, 1e-6, 1e9
+        )
+        ranges_m = min(near_m, far_m), max(near_m, far_m)
     if isinstance(paths, list | tuple):
         paths = Paths.from_records(paths)
     if not isinstance(paths, Paths):
         count = as_integer(paths, "the number of paths", 0, MAX_PATHS)
 
         def drawn(index: int) -> Paths:
-            return draw_paths(scenario, np.random.default_rng([seed, index]), count, range_m)
+            return draw_paths(scenario, np.random.default_rng([seed, index]), count, ranges_m)
 
         if motion == "random":
             return drawn
         paths = drawn(0)
     start = paths
     if motion == "moving" and len(start):
-        return _Walk(scenario, start, as_number(step_m, "step_m", 0), range_m)
+        return _Walk(scenario, start, as_number(step_m, "step_m", 0), ranges_m)
     return lambda index: start
 
 

@@ -85,6 +85,16 @@ class Irs:
         return math.hypot(self.ny * self.spacing_m[0], self.nz * self.spacing_m[1])
 
     @cached_property
+    def alphabet(self) -> np.ndarray | None:
+        """``states``, or else the values of a schedule that has few: such a panel has no others."""
+        if self.states is not None:
+            return self.states
+        rounded = (self.schedule.ravel()[:4096] / np.abs(self.schedule).max()).round(6) + 0.0
+        _, firsts = np.unique(rounded, return_index=True)
+        is_few = 2 <= len(firsts) <= min(16, len(rounded) // 8)
+        return frozen_array(self.schedule.ravel()[np.sort(firsts)]) if is_few else None
+
+    @cached_property
     def positions_m(self) -> np.ndarray:
         """y and z of each element, (2, ny·nz)."""
         iy, iz = np.divmod(np.arange(self.elements), self.nz)

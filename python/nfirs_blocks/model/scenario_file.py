@@ -1,5 +1,6 @@
 """Scenarios to and from YAML files and JSON values."""
 
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from nfirs_blocks.errors import InputError
 from nfirs_blocks.limits import MAX_SCENARIO_BYTES
 from nfirs_blocks.model.scenario import Scenario
 from nfirs_blocks.model.scenario_reader import FORMAT_VERSION, scenario_from_dict
-from nfirs_blocks.model.stored_arrays import embed_array
+from nfirs_blocks.model.stored_arrays import embed_array, map_npy
 from nfirs_blocks.model.yaml_text import parse_yaml
 from nfirs_blocks.text import read_text
 
@@ -56,16 +57,51 @@ def save_scenario(scenario: Scenario, path: str | Path, overwrite: bool = False)
 
     settings = _plain_settings(scenario, to_file)
     for target in (path, *arrays):
-        if target.exists() and not overwrite:
-            raise InputError(f"{target} exists; choose another place, or ask to overwrite it")
+        if (
+            target.exists()
+            and not overwrite
+            and not (target in arrays and _holds(target, arrays[target]))
+        ):
+            raise InputError(
+                f"{target} exists; choose another place, or ask to overwrite it (--overwrite)"
+            )
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         for target, array in arrays.items():
-            np.save(target, array)
+            if not _holds(target, array):
+                np.save(target, array)
         text = yaml.safe_dump(settings, sort_keys=False, default_flow_style=None)
         path.write_text(text, encoding="utf-8")
     except OSError as error:
         raise InputError(f"cannot write {error.filename or path}: {error.strerror}") from error
+
+
+def _holds(path: Path, array: np.ndarray) -> bool:
+    try:
+        return np.array_equal(map_npy(path, path.name), array)
+    except InputError:
+        return False
+
+
+def store_delay_offset(path: Path, delay_offset_s: float) -> None:
+    """Set ``calibration.delay_offset_s`` in a file. Other sections stay as they were typed."""
+    text = read_text(path, MAX_SCENARIO_BYTES)
+    settings = parse_yaml(text)
+    calibration = {**(settings.get("calibration") or {}), "delay_offset_s": float(delay_offset_s)}
+    kept = re.sub(r"(?m)^calibration *:.*\n?(?:[ \t]+.*\n?)*", "", text).rstrip("\n")
+    changed = f"{kept}\ncalibration: {yaml.safe_dump(calibration, default_flow_style=True)}"
+    wanted = settings | {"calibration": calibration}
+    try:
+        is_faithful = parse_yaml(changed) == wanted
+    except InputError:
+        is_faithful = False
+    if not is_faithful:
+        raise InputError(
+            f"cannot edit {path}: set calibration.delay_offset_s to {delay_offset_s!r}"
+        )
+    draft = path.resolve().with_name(f"{path.name}.new")
+    draft.write_text(changed, encoding="utf-8")
+    draft.replace(path.resolve())
 
 
 def _plain_settings(scenario: Scenario, store: Callable[[str, np.ndarray], Any]) -> dict[str, Any]:

@@ -9,6 +9,8 @@ import numpy as np
 from nfirs_blocks.model.paths import Paths
 from nfirs_blocks.model.scenario import Scenario
 
+DROPPED = "dropped: it came faster than it could be estimated"
+
 
 @dataclass(frozen=True, eq=False)
 class Truth:
@@ -16,6 +18,10 @@ class Truth:
 
     paths: Paths
     noise_variance: float
+
+    def to_record(self, scenario: Scenario) -> dict[str, Any]:
+        paths = self.paths.to_records(("aod_deg",) if scenario.ue.antennas == 1 else ())
+        return {"noise_variance": self.noise_variance, "paths": paths}
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +41,13 @@ class Sounding:
     """The design that this sounding used, where it changes from one sounding to the next."""
     link: Mapping[str, Any] = field(default_factory=dict)
     """JSON values from the receiver (offset, SNR, lock), passed on to the result."""
+
+    @classmethod
+    def spoilt(
+        cls, index: int, shape: tuple[int, ...], fault: str, link: Mapping[str, Any]
+    ) -> "Sounding":
+        """A sounding of which only the count and what went wrong are known."""
+        return cls(np.zeros(shape, complex), index, fault=fault, link=link)
 
     @property
     def has_absolute_delay(self) -> bool:

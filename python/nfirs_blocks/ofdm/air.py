@@ -8,7 +8,7 @@ from scipy import fft
 
 from nfirs_blocks.errors import InputError
 from nfirs_blocks.limits import MAX_FRAME_SAMPLES
-from nfirs_blocks.model.channel import frame_factor, noise_variance_for, slot_factor, synthesize
+from nfirs_blocks.model.channel import frame_factor, mean_power, slot_factor
 from nfirs_blocks.model.impairments import Impairments
 from nfirs_blocks.model.paths import Paths
 from nfirs_blocks.model.scenario import Scenario
@@ -30,7 +30,7 @@ class Air:
         self, waveforms: Waveforms, impairments: Impairments, rng: np.random.Generator
     ) -> None:
         self._layout, self._rms, self._impairments = waveforms.layout, waveforms.rms, impairments
-        self._echo = np.zeros(0, np.complex64)
+        self.echo = np.zeros(0, np.complex64)
         self._direct_aod_deg = rng.uniform(-60, 60, 1)
         self._direct_turn = np.exp(2j * np.pi * rng.random())
 
@@ -40,7 +40,7 @@ class Air:
         schedule = impairments.real_coefficients(design.irs.schedule)
         if schedule is not design.irs.schedule:
             design = design.with_design(schedule, design.ue.precoder)
-        power = noise_variance_for(synthesize(design, paths, impairments.beam_squint), 0.0)
+        power = mean_power(design, paths, impairments.beam_squint)
         bodies = _windows(frame, layout.fft_len)[layout.starts + layout.cp_len]
         if impairments.amplifier:
             bodies = impairments.amplifier.amplify(bodies, self._rms)
@@ -57,8 +57,8 @@ class Air:
         if len(delays) and not 0 <= delays.min() <= delays.max() < MAX_FRAME_SAMPLES:
             raise InputError(f"simulated delays must be 0 to {MAX_FRAME_SAMPLES} samples")
         latest = math.ceil(max(delays, default=0))
-        received = np.zeros(len(frame) + max(latest, len(self._echo)), np.complex64)
-        received[: len(self._echo)] = self._echo
+        received = np.zeros(len(frame) + max(latest, len(self.echo)), np.complex64)
+        received[: len(self.echo)] = self.echo
         places, turns = _windows(received, layout.symbol_len), fft.fftfreq(layout.fft_len)
         if layout.fft_len // 2 in design.ofdm.pilot_carriers:
             turns[layout.fft_len // 2] = abs(turns[layout.fft_len // 2])
@@ -68,7 +68,7 @@ class Air:
             places[layout.starts + whole] += np.concatenate(
                 [late[:, -layout.cp_len :], late], axis=1
             )
-        self._echo = received[len(frame) :].copy()
+        self.echo = np.trim_zeros(received[len(frame) :], "b").copy()
         return Arrival(received[: len(frame)], power)
 
     def _gains(self, design: Scenario, paths: Paths) -> list[np.ndarray]:

@@ -46,17 +46,13 @@ def read_sync(
     return pick_carriers(spectra, layout.sync_carriers, lags, turns)
 
 
-def read_pilots(
-    samples: np.ndarray, waveforms: Waveforms, time_zero: float, lateness: float
-) -> np.ndarray:
-    """The tensor (Q, Ta, P) of a frame that starts at ``time_zero``, with perfect clocks.
+def read_pilots(samples: np.ndarray, waveforms: Waveforms, lateness: float) -> np.ndarray:
+    """The tensor (Q, Ta, P) of a frame that starts at sample 0, with perfect clocks.
 
     ``lateness`` is the middle of the delay spread, in samples.
     """
     layout = waveforms.layout
-    spectra, lags, turns = _spectra(
-        samples, layout, layout.data.ravel(), Alignment(time_zero + lateness)
-    )
+    spectra, lags, turns = _spectra(samples, layout, layout.data.ravel(), Alignment(lateness))
     return _tensor(spectra, lags - lateness, turns, waveforms)
 
 

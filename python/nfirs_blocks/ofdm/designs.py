@@ -2,16 +2,19 @@
 
 import threading
 from collections import OrderedDict
+from collections.abc import Sequence
 
 from nfirs_blocks.model.scenario import Scenario
+
+_MOST_ADDED = 256
 
 
 class DesignBook:
     """The scenario's own design is always known; of others, the most recently added or used."""
 
-    def __init__(self, scenario: Scenario, capacity: int = 256) -> None:
-        self.scenario, self._capacity = scenario, capacity
-        self._designs: OrderedDict[int, Scenario] = OrderedDict()
+    def __init__(self, scenario: Scenario, known: Sequence[Scenario] = ()) -> None:
+        self.scenario, self._capacity = scenario, len(known) + _MOST_ADDED
+        self._designs = OrderedDict((design.fingerprint, design) for design in known)
         self._in_use = scenario
         self._lock = threading.Lock()
 

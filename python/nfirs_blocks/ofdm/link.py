@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from nfirs_blocks.model.channel import mean_power, noise_for_power
 from nfirs_blocks.model.impairments import Impairments
 from nfirs_blocks.model.paths import Paths
 from nfirs_blocks.model.samples import SampleChunk
@@ -30,7 +31,7 @@ class SimulatedLink:
     ) -> None:
         self.scenario, self.waveforms = scenario, Waveforms(scenario)
         self.snr_db, self.noise_variance = snr_db, noise_variance
-        self._impairments, self._rng = impairments, rng
+        self._impairments, self._rng, self._powers = impairments, rng, (0.0, 0.0)
         self._air = Air(self.waveforms, impairments, rng)
         self._front_end = FrontEnd(scenario.ofdm, impairments, rng)
 
@@ -40,12 +41,15 @@ class SimulatedLink:
         samples, power = self._air.carry(frame, design, paths)
         noise = self.noise_variance
         if noise is None:
-            noise = power * 10 ** (-self.snr_db / 10) if len(paths) else 1.0
-        waveforms = self.waveforms
-        received = self._front_end.process(
-            samples, power * waveforms.rms**2, noise / waveforms.noise_gain
-        )
-        return received, Truth(paths, noise)
+            # SNR is that of the scenario's own design, so that a better design earns its gain.
+            own = power if design is self.scenario else mean_power(self.scenario, paths)
+            noise = noise_for_power(own, self.snr_db)
+        self._powers = power * self.waveforms.rms**2, noise / self.waveforms.noise_gain
+        return self._front_end.process(samples, *self._powers), Truth(paths, noise)
+
+    def tail(self) -> np.ndarray:
+        """What is still in the air after the last frame, where delays outlast its silent end."""
+        return self._front_end.process(self._air.echo, *self._powers)
 
     def send(self, index: int, paths: Paths) -> tuple[np.ndarray, Truth]:
         """Modulate and carry one sounding of the scenario's own design."""
@@ -62,6 +66,6 @@ def sound_over_link(
 ) -> Sounding:
     """One sounding through modulator, impairments and synchroniser, with its truth."""
     samples, truth = SimulatedLink(scenario, impairments, rng, snr_db).send(0, paths)
-    missed = Sounding(np.zeros(scenario.tensor_shape, complex), fault="its preamble was not found")
+    missed = Sounding.spoilt(0, scenario.tensor_shape, "lost: no preamble was received", {})
     found = next(Receiver(scenario).receive([SampleChunk(samples)]), missed)
     return dataclasses.replace(found, truth=truth)

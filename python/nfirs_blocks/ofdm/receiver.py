@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nfirs_blocks.model.ledger import Ledger, lost_soundings
 from nfirs_blocks.model.samples import SampleChunk
 from nfirs_blocks.model.scenario import Scenario
 from nfirs_blocks.model.scoring import decibels
@@ -19,9 +20,6 @@ from nfirs_blocks.ofdm.references import ReferenceTracker
 from nfirs_blocks.ofdm.sample_buffer import SampleBuffer
 from nfirs_blocks.ofdm.search import FrameSearch
 from nfirs_blocks.ofdm.waveforms import Waveforms
-
-MOST_LOST_REPORTS = 1024
-"""A longer run of lost soundings shows only as a jump of the counter."""
 
 
 class _Candidate(NamedTuple):
@@ -45,7 +43,7 @@ class Receiver:
         self._tracker = ReferenceTracker(waveforms)
         self._buffer = SampleBuffer(layout.sample_rate_hz)
         self._candidates: list[_Candidate] = []
-        self._searched_to = 0
+        self._searched_to, self._ledger = 0, Ledger()
         self._last: tuple[Header, float] | None = None
         self._symbol_times_s = layout.starts[layout.data] / layout.sample_rate_hz
 
@@ -112,14 +110,14 @@ class Receiver:
     def _deliver(self, preamble: Preamble, is_locked: bool) -> Iterator[Sounding]:
         layout, header = self._layout, preamble.header
         position = self._buffer.start + preamble.alignment.origin
-        if self._last:
-            last, last_position = self._last
-            if header == last and position - last_position < layout.signal_len / 2:
-                return  # a cut inside a preamble shows its two halves as two frames
-            skipped = (header.counter - last.counter - 1) % COUNTER_PERIOD
-            for step in range(skipped if skipped <= MOST_LOST_REPORTS else 0):
-                index = (last.counter + 1 + step) % COUNTER_PERIOD
-                yield self._spoilt(index, "lost: its preamble was not received", {"lock": "lost"})
+        if (
+            self._last
+            and header == self._last[0]
+            and position - self._last[1] < layout.signal_len / 2
+        ):
+            return  # a cut inside a preamble shows its two halves as two frames
+        skipped = self._ledger.see(header.counter)
+        yield from lost_soundings(skipped, self.scenario.tensor_shape, "no preamble was received")
         self._last = header, position
         sounding, alignment = self._demodulate(preamble, position, is_locked)
         # After a cut, the next frame starts inside this one's span.
@@ -187,6 +185,4 @@ class Receiver:
         return math.remainder(position, length)
 
     def _spoilt(self, index: int, fault: str, link: dict[str, Any]) -> Sounding:
-        return Sounding(
-            np.zeros(self.scenario.tensor_shape, complex), index, fault=fault, link=link
-        )
+        return Sounding.spoilt(index, self.scenario.tensor_shape, fault, link)

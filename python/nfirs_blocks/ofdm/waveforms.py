@@ -82,6 +82,17 @@ class Waveforms:
         )
         return frame
 
+    def make_void(self, part: np.ndarray, place: int) -> None:
+        """Turn part of a frame, from this sample of it on, into that of a void frame: silent
+        after the preamble but for closing references that say so."""
+        layout = self.layout
+        part[max(layout.starts[layout.bursts[-1, -1]] + layout.symbol_len - place, 0) :] = 0
+        starts = layout.starts[layout.references[-LOOKS:]] - place
+        for start, symbol in zip(starts, self.sync_symbols(self.void_patterns), strict=True):
+            first, last = max(start, 0), min(start + len(symbol), len(part))
+            if first < last:
+                part[first:last] = symbol[first - start : last - start]
+
     def header_chips(self, equalised: np.ndarray) -> np.ndarray:
         """Soft chips (256,) from header symbols (looks, n, carriers) weighted by their channel."""
         chips = (equalised * self.header_masks.conj()).sum(axis=0).ravel().view(float)

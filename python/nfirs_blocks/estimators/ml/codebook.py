@@ -13,9 +13,9 @@ import numpy as np
 from nfirs_blocks.errors import InputError
 from nfirs_blocks.estimators.search_box import Grid
 from nfirs_blocks.limits import MAX_SEARCH_CELLS
+from nfirs_blocks.model.coordinate_kernels import COS_ELEVATION, CURVATURE, SIN_AZIMUTH
 from nfirs_blocks.model.responses import bs_response
 from nfirs_blocks.model.scenario import Scenario
-from nfirs_blocks.model.coordinate_kernels import COS_ELEVATION, CURVATURE, SIN_AZIMUTH
 from nfirs_blocks.model.sensing import without_static_part
 
 MAX_CODEBOOK_BYTES = 768 << 20

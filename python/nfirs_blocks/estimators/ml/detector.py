@@ -13,10 +13,10 @@ from nfirs_blocks.estimators.ml.scan_kernels import arrival_peaks, departure_pea
 from nfirs_blocks.estimators.search_box import Grid
 from nfirs_blocks.limits import MAX_SEARCH_CELLS
 from nfirs_blocks.model.channel import frame_factor
+from nfirs_blocks.model.coordinate_kernels import SIN_AOD
 from nfirs_blocks.model.jacobian_kernels import TIED
 from nfirs_blocks.model.responses import delay_response
 from nfirs_blocks.model.scenario import SPEED_OF_LIGHT_M_S, Scenario
-from nfirs_blocks.model.coordinate_kernels import SIN_AOD
 
 # A candidate's energy off the grid is at most about this much above its interpolated peak.
 _GRID_LOSS = 1.25

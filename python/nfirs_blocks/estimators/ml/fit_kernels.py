@@ -4,6 +4,7 @@ import numpy as np
 
 from nfirs_blocks.compiled import kernel
 from nfirs_blocks.model.algebra_kernels import cholesky, congruence, solve_factored
+from nfirs_blocks.model.coordinate_kernels import COS_ELEVATION, CURVATURE, DELAY_M, SIN_AZIMUTH
 from nfirs_blocks.model.jacobian_kernels import (
     FREE,
     Factors,
@@ -14,7 +15,6 @@ from nfirs_blocks.model.jacobian_kernels import (
     subtract_paths,
     tie_delays,
 )
-from nfirs_blocks.model.coordinate_kernels import COS_ELEVATION, CURVATURE, DELAY_M, SIN_AZIMUTH
 from nfirs_blocks.model.sensing import Sensing
 
 _DEPENDENT_BELOW = 1e-11

@@ -5,18 +5,18 @@ import math
 import numpy as np
 
 from nfirs_blocks.errors import InputError
+from nfirs_blocks.estimators.false_alarm import noise_levels
 from nfirs_blocks.estimators.interface import Options
 from nfirs_blocks.estimators.ml.common_offset import share_one_offset
 from nfirs_blocks.estimators.ml.descent import Descent, Fit
 from nfirs_blocks.estimators.ml.detector import Detector
-from nfirs_blocks.estimators.false_alarm import noise_levels
 from nfirs_blocks.estimators.ml.pursuit import Pursuit
 from nfirs_blocks.estimators.ml.repair import best_any_count, best_of_count
 from nfirs_blocks.estimators.search_box import coordinate_limits, delay_window_m, wrapping_columns
+from nfirs_blocks.model.coordinate_kernels import CURVATURE, DELAY_M, coordinates_of, paths_of
 from nfirs_blocks.model.jacobian_kernels import FREE, OFFSET, TIED, pack_tensor
 from nfirs_blocks.model.paths import Paths
 from nfirs_blocks.model.scenario import Scenario
-from nfirs_blocks.model.coordinate_kernels import CURVATURE, DELAY_M, coordinates_of, paths_of
 from nfirs_blocks.model.sensing import sensing_of, without_static_part
 
 MOST_AUTO_PATHS = 16

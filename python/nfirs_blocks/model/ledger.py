@@ -1,6 +1,12 @@
 """Accounting for the transmitter's sounding counter."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+
+from nfirs_blocks.model.sounding import Sounding
+
+MOST_LOST_REPORTS = 1024
+"""A longer run of lost soundings shows only as a jump of the counter."""
 
 
 @dataclass
@@ -25,3 +31,9 @@ class Ledger:
         self.lost += index - expected
         self.next_index = index + 1
         return range(expected, index)
+
+
+def lost_soundings(skipped: range, shape: tuple[int, ...], why: str) -> Iterator[Sounding]:
+    """A stand-in with a fault for each counter value that never came."""
+    for index in skipped if len(skipped) <= MOST_LOST_REPORTS else ():
+        yield Sounding.spoilt(index, shape, f"lost: {why}", {"lock": "lost"})

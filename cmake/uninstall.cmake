@@ -1,0 +1,11 @@
+if(NOT EXISTS "${MANIFEST}")
+  message(FATAL_ERROR "Nothing was installed from this build folder")
+endif()
+file(STRINGS "${MANIFEST}" installed ENCODING UTF-8)
+foreach(path IN LISTS installed)
+  file(REMOVE "$ENV{DESTDIR}${path}")
+  # Python would import a folder left with nothing but bytecode as an empty package.
+  if(path MATCHES "^(.*/nfirs_blocks)/__init__\\.py$")
+    file(REMOVE_RECURSE "$ENV{DESTDIR}${CMAKE_MATCH_1}")
+  endif()
+endforeach()

@@ -1,0 +1,105 @@
+id: nfirs_blocks_estimator
+label: Estimator
+category: '[NF-IRS]/Estimation'
+flags: [python]
+
+parameters:
+- id: scenario
+  label: Scenario
+  dtype: file_open
+  default: "paper"
+- id: method
+  label: Method
+  dtype: string
+  default: "ml"
+  options: ["ml", "harmonic", "psomp", "psigw", "pfrce", "cpals"]
+- id: paths
+  label: Paths
+  dtype: string
+  default: "auto"
+- id: delay
+  label: Delay
+  dtype: string
+  default: "tied"
+  options: ["tied", "offset", "free"]
+- id: static_path
+  label: Static Path
+  dtype: bool
+  default: "False"
+  options: ["True", "False"]
+  option_labels: ["Yes", "No"]
+  hide: part
+- id: wideband
+  label: Wideband
+  dtype: bool
+  default: "False"
+  options: ["True", "False"]
+  option_labels: ["Yes", "No"]
+  hide: part
+- id: track
+  label: Track
+  dtype: bool
+  default: "False"
+  options: ["True", "False"]
+  option_labels: ["Yes", "No"]
+- id: smoothing
+  label: Smoothing
+  dtype: bool
+  default: "False"
+  options: ["True", "False"]
+  option_labels: ["Yes", "No"]
+  hide: part
+- id: weighted_svd
+  label: Weighted SVD
+  dtype: bool
+  default: "False"
+  options: ["True", "False"]
+  option_labels: ["Yes", "No"]
+  hide: part
+
+inputs:
+- domain: message
+  id: pdus
+
+outputs:
+- domain: message
+  id: estimates
+
+templates:
+  imports: import nfirs_blocks
+  make: |-
+    nfirs_blocks.estimator(
+        scenario=${scenario},
+        method=${method},
+        paths=${paths},
+        delay=${delay},
+        static_path=${static_path},
+        wideband=${wideband},
+        track=${track},
+        smoothing=${smoothing},
+        weighted_svd=${weighted_svd},
+    )
+  callbacks:
+  - set_method(${method})
+
+documentation: |-
+  Estimates each path's angles, range, delay and gain, with their Cramér-Rao bound.
+
+  Input:
+    pdus: one PDU for each sounding
+
+  Output:
+    estimates: one record for each sounding
+
+  Parameters:
+    Scenario: a YAML file, paper, opensourceris, or a SigMF recording that carries a scenario
+    Method: or a plug-in's name; can change while running
+    Paths: a count, or auto
+    Delay: how delay relates to range; tied gives way to offset where timing was recovered
+    Static Path: allow for a signal that does not depend on the IRS state
+    Wideband: model beam squint
+    Track: start each sounding from the last, and give paths an id
+    Smoothing: spatial smoothing, for harmonic
+    Weighted SVD: for harmonic at low SNR
+
+file_format: 1

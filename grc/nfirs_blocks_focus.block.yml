@@ -1,0 +1,37 @@
+id: nfirs_blocks_focus
+label: Focus
+category: '[NF-IRS]/Control'
+flags: [python]
+
+parameters:
+- id: scenario
+  label: Scenario
+  dtype: file_open
+  default: "paper"
+
+inputs:
+- domain: message
+  id: estimates
+
+outputs:
+- domain: message
+  id: focus
+
+templates:
+  imports: import nfirs_blocks
+  make: |-
+    nfirs_blocks.focus(scenario=${scenario})
+
+documentation: |-
+  Finds the IRS state and UE precoder that bring the most power.
+
+  Input:
+    estimates: one record for each sounding
+
+  Output:
+    focus: state, precoder, gain_db and rate_bit_s_hz
+
+  Parameters:
+    Scenario: a YAML file, paper, opensourceris, or a SigMF recording that carries a scenario
+
+file_format: 1

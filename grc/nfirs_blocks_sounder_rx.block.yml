@@ -1,0 +1,104 @@
+id: nfirs_blocks_sounder_rx
+label: Sounder RX
+category: '[NF-IRS]/Link'
+flags: [python]
+
+parameters:
+- id: scenario
+  label: Scenario
+  dtype: file_open
+  default: "paper"
+- id: method
+  label: Method
+  dtype: string
+  default: "ml"
+  options: ["ml", "harmonic", "psomp", "psigw", "pfrce", "cpals"]
+- id: paths
+  label: Paths
+  dtype: string
+  default: "auto"
+- id: delay
+  label: Delay
+  dtype: string
+  default: "tied"
+  options: ["tied", "offset", "free"]
+- id: static_path
+  label: Static Path
+  dtype: bool
+  default: "False"
+  options: ["True", "False"]
+  option_labels: ["Yes", "No"]
+  hide: part
+- id: wideband
+  label: Wideband
+  dtype: bool
+  default: "False"
+  options: ["True", "False"]
+  option_labels: ["Yes", "No"]
+  hide: part
+- id: track
+  label: Track
+  dtype: bool
+  default: "False"
+  options: ["True", "False"]
+  option_labels: ["Yes", "No"]
+- id: live
+  label: Live
+  dtype: bool
+  default: "False"
+  options: ["True", "False"]
+  option_labels: ["Yes", "No"]
+
+inputs:
+- domain: stream
+  dtype: complex
+- domain: message
+  id: designs
+  optional: true
+
+outputs:
+- domain: message
+  id: estimates
+- domain: message
+  id: pdus
+  optional: true
+
+templates:
+  imports: import nfirs_blocks
+  make: |-
+    nfirs_blocks.sounder_rx(
+        scenario=${scenario},
+        method=${method},
+        paths=${paths},
+        delay=${delay},
+        static_path=${static_path},
+        wideband=${wideband},
+        track=${track},
+        live=${live},
+    )
+  callbacks:
+  - set_method(${method})
+
+documentation: |-
+  The Synchroniser and the Estimator.
+
+  Input:
+    stream: raw samples
+    designs: schedules and precoders from the Adapt block
+
+  Output:
+    estimates: one record for each sounding
+    pdus: one PDU for each sounding
+
+  Parameters:
+    Scenario: a YAML file, paper, opensourceris, or a SigMF recording that carries a scenario
+    Method: or a plug-in's name; can change while running
+    Paths: a count, or auto
+    Delay: how delay relates to range; tied gives way to offset where timing was recovered
+    Static Path: allow for a signal that does not depend on the IRS state
+    Wideband: model beam squint
+    Track: start each sounding from the last, and give paths an id
+    Live: for a radio or a PUB socket: under overload, drop the oldest sounding rather than hold
+      back the input
+
+file_format: 1

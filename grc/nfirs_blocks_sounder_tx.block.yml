@@ -1,0 +1,104 @@
+id: nfirs_blocks_sounder_tx
+label: Sounder TX
+category: '[NF-IRS]/Link'
+flags: [python]
+
+parameters:
+- id: scenario
+  label: Scenario
+  dtype: file_open
+  default: "paper"
+- id: soundings
+  label: Soundings
+  dtype: int
+  default: "0"
+- id: driver
+  label: Driver
+  dtype: string
+  default: "none"
+  options: ["none", "opensourceris", "zmq"]
+- id: address
+  label: Address
+  dtype: string
+  default: "/dev/ttyUSB0"
+  hide: ${ 'all' if driver == 'none' else 'none' }
+- id: timing
+  label: Timing
+  dtype: string
+  default: "hold"
+  options: ["hold", "radio"]
+  hide: ${ 'all' if driver == 'none' else 'none' }
+- id: timeout_s
+  label: Time-out (s)
+  dtype: real
+  default: "0.1"
+  hide: ${ 'all' if driver == 'none' else 'part' }
+- id: latency_s
+  label: Radio Latency (s)
+  dtype: real
+  default: "0.005"
+  hide: ${ 'all' if driver == 'none' else 'part' }
+- id: focus_hold_s
+  label: Focus Hold (s)
+  dtype: real
+  default: "0"
+  hide: ${ 'all' if driver == 'none' else 'part' }
+
+inputs:
+- domain: message
+  id: designs
+  optional: true
+- domain: message
+  id: focus
+  optional: true
+  hide: ${ driver == 'none' }
+
+outputs:
+- domain: stream
+  dtype: complex
+- domain: message
+  id: states
+  optional: true
+
+asserts:
+- ${ soundings >= 0 }
+
+templates:
+  imports: import nfirs_blocks
+  make: |-
+    nfirs_blocks.sounder_tx(
+        scenario=${scenario},
+        soundings=${soundings},
+        driver=${driver},
+        address=${address},
+        timing=${timing},
+        timeout_s=${timeout_s},
+        latency_s=${latency_s},
+        focus_hold_s=${focus_hold_s},
+    )
+
+documentation: |-
+  The Pilot Framer and, if there is a panel, the IRS Controller.
+
+  Input:
+    designs: schedules and precoders from the Adapt block
+    focus: from the Focus block
+
+  Output:
+    stream: samples for the radio
+    states: each IRS state and precoder
+
+  Parameters:
+    Scenario: a YAML file, paper, opensourceris, or a SigMF recording that carries a scenario
+    Soundings: how many to send; 0 never ends
+    Driver: the panel's protocol
+    Address: a serial port, or tcp://HOST:PORT
+    Timing: hold: the stream waits for each confirmation, for software links. radio: each sounding
+      is a burst, and a confirmation after the guard makes it void
+    Time-out (s): for one confirmation
+    Radio Latency (s): the longest time from here to the antenna; the guard must hold it and the
+      panel's own time
+    Focus Hold (s): how long the panel keeps the latest focus between soundings; it also takes it
+      when the run ends
+
+file_format: 1

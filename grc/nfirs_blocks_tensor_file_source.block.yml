@@ -1,0 +1,59 @@
+id: nfirs_blocks_tensor_file_source
+label: Tensor File Source
+category: '[NF-IRS]/Files'
+flags: [python]
+
+parameters:
+- id: path
+  label: File
+  dtype: file_open
+  default: ""
+- id: scenario
+  label: Scenario
+  dtype: file_open
+  default: "paper"
+- id: array
+  label: Array
+  dtype: string
+  default: "Y"
+  hide: part
+- id: axes
+  label: Axes
+  dtype: string
+  default: ""
+  hide: part
+- id: parameter
+  label: S-Parameter
+  dtype: string
+  default: "S21"
+  hide: part
+
+outputs:
+- domain: message
+  id: pdus
+
+templates:
+  imports: import nfirs_blocks
+  make: |-
+    nfirs_blocks.tensor_file_source(
+        path=${path},
+        scenario=${scenario},
+        array=${array},
+        axes=${axes},
+        parameter=${parameter},
+    )
+
+documentation: |-
+  Plays .npy, .npz and .mat tensors, or a folder of network-analyser sweeps.
+
+  Output:
+    pdus: one PDU for each sounding
+
+  Parameters:
+    File: the capture
+    Scenario: a YAML file, paper, opensourceris, or a SigMF recording that carries a scenario
+    Array: its name in a .npz or .mat file
+    Axes: their order, such as pilot,slot,frame,sounding
+    S-Parameter: of sweeps
+
+file_format: 1

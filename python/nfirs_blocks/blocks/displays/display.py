@@ -1,0 +1,63 @@
+"""The base of the live displays."""
+
+from collections import deque
+from typing import Any
+
+from PyQt5 import QtCore, QtWidgets  # isort: skip (first, or pyqtgraph may pick Qt 6)
+import pyqtgraph
+
+from nfirs_blocks.blocks.base import Block
+from nfirs_blocks.blocks.messages import from_pmt
+from nfirs_blocks.errors import InputError
+
+__all__ = ["Display", "QtCore", "QtWidgets", "pyqtgraph"]
+
+_REDRAW_MS = 100
+
+
+class _Plot(pyqtgraph.PlotWidget):
+    def sizeHint(self) -> QtCore.QSize:
+        return self.minimumSize()  # pyqtgraph's own 600 × 480 overflows a window of several
+
+
+class Display(Block):
+    """Nothing waits for a display. Its handler only stores the message; Qt's thread reads it.
+
+    Place ``widget`` in a window.
+    """
+
+    widget: QtWidgets.QWidget
+
+    def __init__(self, port: str, kept: int = 1) -> None:
+        if not QtWidgets.QApplication.instance():
+            raise InputError("a display needs a QApplication: generate the flowgraph as 'QT GUI'")
+        super().__init__()
+        self._latest: deque[Any] = deque(maxlen=kept)
+        self.add_input(port, self.store, holds_sender=False, is_raw=True)
+        self._timer = QtCore.QTimer()
+        self._timer.timeout.connect(self.redraw)
+        self._timer.start(_REDRAW_MS)
+
+    def store(self, message: Any) -> None:
+        self._latest.append(message)
+
+    def draw(self, values: list[Any]) -> None:
+        """Show the messages that came since the last time, oldest first."""
+        raise NotImplementedError
+
+    def redraw(self) -> None:
+        messages = [self._latest.popleft() for _ in range(len(self._latest))]
+        if messages and not self.has_failed:
+            self.guarded(lambda: self.draw([from_pmt(message) for message in messages]))
+
+    def make_plot(self, title: str, bottom: str, left: str) -> pyqtgraph.PlotItem:
+        self.widget = _Plot(background="w")
+        self.widget.setMinimumSize(300, 170)
+        plot = self.widget.getPlotItem()
+        plot.setTitle(title, color="k")
+        for side, label in (("bottom", bottom), ("left", left)):
+            axis = plot.getAxis(side)
+            axis.setTextPen("k")
+            axis.setLabel(label, color="#000")
+            axis.enableAutoSIPrefix(False)
+        return plot

@@ -1,0 +1,41 @@
+"""Channel NMSE and its bound, sounding by sounding."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from nfirs_blocks.blocks.displays.display import Display, pyqtgraph
+from nfirs_blocks.blocks.messages import as_record
+from nfirs_blocks.model.settings import as_integer
+
+
+class nmse_display(Display):
+    """Feed it the CRLB sink's ``scores``. Plain estimates show the bound alone."""
+
+    def __init__(self, points: int = 300) -> None:
+        super().__init__("scores", kept=5)
+        self._points: deque[tuple[Any, ...]] = deque(
+            maxlen=as_integer(points, "points", 2, 100_000)
+        )
+        plot = self.make_plot("Channel NMSE against the CRLB", "sounding", "dB")
+        plot.showGrid(True, True, 0.15)
+        plot.addLegend(labelTextColor="k", brush="#ffffffc0", offset=(-5, 5))
+        self._error = plot.plot(name="NMSE", pen="#0072b2", connect="finite")
+        self._bound = plot.plot(
+            name="CRLB", pen=pyqtgraph.mkPen("#d55e00", width=2), connect="finite"
+        )
+
+    def draw(self, values: list[Any]) -> None:
+        for value in values:
+            record = as_record(value, "sounding", "crlb")
+            error = record.get("error") or {"crlb_nmse_db": record["crlb"]["channel_nmse_db"]}
+            if self._points and record["sounding"] < self._points[-1][0]:
+                self._points.clear()
+            self._points.append(
+                (record["sounding"], error.get("channel_nmse_db"), error["crlb_nmse_db"])
+            )
+        soundings, errors_db, bounds_db = np.array(self._points, float).T
+        for curve, values_db in ((self._error, errors_db), (self._bound, bounds_db)):
+            is_known = np.isfinite(values_db)
+            curve.setData(soundings[is_known], values_db[is_known])

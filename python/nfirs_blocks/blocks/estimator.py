@@ -1,0 +1,69 @@
+"""Estimator: a PDU in, a record of paths and their bound out."""
+
+import dataclasses
+from typing import Any
+
+from nfirs_blocks.blocks.base import QUEUE_LIMIT, Block
+from nfirs_blocks.blocks.messages import as_sounding
+from nfirs_blocks.blocks.parameters import ScenarioSource, open_scenario
+from nfirs_blocks.control.tracker import Tracker
+from nfirs_blocks.estimators.estimator import Estimator
+from nfirs_blocks.estimators.interface import Options, path_count
+from nfirs_blocks.model.sounding import DROPPED
+
+_FOREIGN_QUEUE_LIMIT = 4096
+"""Other modules' blocks cannot be slowed, so past this backlog their PDUs are dropped too."""
+
+
+class estimator(Block):
+    """Every PDU gives one record. One that is dropped under overload gives an ``invalid`` one."""
+
+    def __init__(
+        self,
+        scenario: ScenarioSource = "paper",
+        method: str = "ml",
+        paths: int | str = "auto",
+        delay: str = "tied",
+        static_path: bool = False,
+        wideband: bool = False,
+        track: bool = False,
+        smoothing: bool = False,
+        weighted_svd: bool = False,
+    ) -> None:
+        super().__init__()
+        self.scenario = open_scenario(scenario)
+        self._options = Options(
+            paths=path_count(paths),
+            delay=delay,
+            static_path=static_path,
+            wideband=wideband,
+            smoothing=smoothing,
+            weighted_svd=weighted_svd,
+        )
+        self._is_tracking, self.received, self.dropped = track, 0, 0
+        built = Estimator(self.scenario, method, self._options)
+        self._estimate = Tracker(built).update if track else built.estimate
+        self.add_input("pdus", self._on_pdu)
+        self.add_output("estimates")
+
+    def set_method(self, method: str) -> None:
+        """Tracking pauses while the method is one that cannot track."""
+        built = Estimator(self.scenario, method, self._options)
+        can_track = self._is_tracking and built.takes_prior
+        self._estimate = Tracker(built).update if can_track else built.estimate
+
+    def finish(self) -> None:
+        if self.dropped:
+            self.warn(f"dropped {self.dropped} of {self.received} soundings under overload")
+
+    def _on_pdu(self, message: Any) -> None:
+        sounding = as_sounding(message, self.scenario, self.received)
+        self.received += 1
+        limit = 2 * QUEUE_LIMIT if sounding.link.get("live") else _FOREIGN_QUEUE_LIMIT
+        if not sounding.fault and self.backlog("pdus") >= limit:
+            self.dropped += 1
+            sounding = dataclasses.replace(sounding, fault=DROPPED)
+        record = self._estimate(sounding).to_record()
+        if sounding.truth:
+            record["truth"] = sounding.truth.to_record(self.scenario)
+        self.publish("estimates", record)

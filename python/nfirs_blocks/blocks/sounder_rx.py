@@ -1,0 +1,42 @@
+"""Sounder RX: the synchroniser and the estimator."""
+
+import numpy as np
+
+from gnuradio import gr
+from nfirs_blocks.blocks.estimator import estimator
+from nfirs_blocks.blocks.parameters import ScenarioSource
+from nfirs_blocks.blocks.synchroniser import synchroniser
+
+
+class sounder_rx(gr.hier_block2):
+    """Raw samples in; ``estimates``, and the ``pdus`` that they came from, out."""
+
+    def __init__(
+        self,
+        scenario: ScenarioSource = "paper",
+        method: str = "ml",
+        paths: int | str = "auto",
+        delay: str = "tied",
+        static_path: bool = False,
+        wideband: bool = False,
+        track: bool = False,
+        live: bool = False,
+    ) -> None:
+        samples = gr.io_signature(1, 1, np.dtype(np.complex64).itemsize)
+        gr.hier_block2.__init__(self, "nfirs_sounder_rx", samples, gr.io_signature(0, 0, 0))
+        self.synchroniser = synchroniser(scenario, live)
+        self.scenario = self.synchroniser.scenario
+        self.estimator = estimator(
+            self.scenario, method, paths, delay, static_path, wideband, track
+        )
+        self.message_port_register_hier_in("designs")
+        self.message_port_register_hier_out("estimates")
+        self.message_port_register_hier_out("pdus")
+        self.connect(self, self.synchroniser)
+        self.msg_connect(self, "designs", self.synchroniser, "designs")
+        self.msg_connect(self.synchroniser, "pdus", self.estimator, "pdus")
+        self.msg_connect(self.synchroniser, "pdus", self, "pdus")
+        self.msg_connect(self.estimator, "estimates", self, "estimates")
+
+    def set_method(self, method: str) -> None:
+        self.estimator.set_method(method)

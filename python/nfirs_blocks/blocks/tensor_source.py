@@ -1,0 +1,66 @@
+"""Tensor source: whole simulated soundings, with no samples."""
+
+import dataclasses
+import itertools
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from nfirs_blocks.blocks.message_source import MessageSource
+from nfirs_blocks.blocks.messages import as_record
+from nfirs_blocks.blocks.parameters import ScenarioSource, as_snr_db, open_scenario
+from nfirs_blocks.control.records import design_from_record
+from nfirs_blocks.model.channel import mean_power, noise_for_power, simulate_sounding
+from nfirs_blocks.model.motion import make_scene, noise_generator
+from nfirs_blocks.model.paths import Paths
+from nfirs_blocks.model.settings import as_integer, as_number
+from nfirs_blocks.model.sounding import Sounding
+
+
+class tensor_source(MessageSource):
+    """``soundings=0`` never ends, and ``rate_hz=0`` goes as fast as the soundings are taken.
+
+    The SNR is that of the scenario's own design, also after a message on ``designs``.
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioSource = "paper",
+        soundings: int = 0,
+        snr_db: float = 20.0,
+        paths: int | Paths | Sequence[dict] = 4,
+        motion: str = "random",
+        seed: int = 0,
+        step_m: float = 0.002,
+        range_m: Sequence[float] | None = None,
+        rate_hz: float = 0.0,
+        wideband: bool = False,
+    ) -> None:
+        super().__init__("pdus")
+        self.scenario = self._design = open_scenario(scenario)
+        self._scene = make_scene(self.scenario, motion, paths, seed, step_m, range_m)
+        self._soundings, self._rng = as_integer(soundings, "soundings"), noise_generator(seed)
+        self._rate_hz, self._wideband = as_number(rate_hz, "rate_hz", 0), wideband
+        self.set_snr_db(snr_db)
+        self.add_input("designs", self._on_design, holds_sender=False)
+
+    def set_snr_db(self, snr_db: float) -> None:
+        self._snr_db = as_snr_db(snr_db)
+
+    def produce(self) -> Iterator[Sounding]:
+        due_s = time.monotonic()
+        for index in range(self._soundings) if self._soundings else itertools.count():
+            if self._rate_hz:
+                self.stopping.wait(due_s - time.monotonic())
+                due_s = max(due_s + 1 / self._rate_hz, time.monotonic())
+            paths, design, wideband = self._scene(index), self._design, self._wideband
+            noise = noise_for_power(mean_power(self.scenario, paths, wideband), self._snr_db)
+            sounding = simulate_sounding(
+                design, paths, self._rng, noise_variance=noise, index=index, wideband=wideband
+            )
+            yield dataclasses.replace(
+                sounding, scenario=None if design is self.scenario else design
+            )
+
+    def _on_design(self, message: Any) -> None:
+        self._design = design_from_record(self.scenario, as_record(message))

@@ -1,0 +1,56 @@
+"""ZMQ message source: tensors, or records such as estimates and designs."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from nfirs_blocks.blocks.message_source import MessageSource
+from nfirs_blocks.blocks.parameters import ScenarioSource, open_scenario
+from nfirs_blocks.captures.listening import listen, listen_for_soundings
+from nfirs_blocks.captures.zmq_endpoint import Endpoint
+from nfirs_blocks.captures.zmq_records import RecordReceiver
+from nfirs_blocks.captures.zmq_soundings import SoundingReceiver
+from nfirs_blocks.errors import unknown_name
+
+
+class zmq_message_source(MessageSource):
+    """It ends ``linger_s`` after the sender has left; if that is negative, never.
+
+    Tensors over PUB/SUB are live: the estimator drops those that it cannot keep up with.
+    """
+
+    def __init__(
+        self,
+        address: str = "tcp://127.0.0.1:5555",
+        payload: str = "tensors",
+        scenario: ScenarioSource = "paper",
+        pattern: str = "pushpull",
+        bind: bool = False,
+        linger_s: float = -1.0,
+        key: str = "",
+    ) -> None:
+        if payload not in ("tensors", "records"):
+            raise unknown_name("payload", str(payload), ("tensors", "records"))
+        super().__init__("out", is_live=pattern == "pubsub" and payload == "tensors")
+        endpoint = Endpoint(address, pattern, bind, key)
+        self._linger_s = math.inf if linger_s < 0 else linger_s
+        self._receiver: SoundingReceiver | RecordReceiver
+        if payload == "tensors":
+            self._receiver = SoundingReceiver(endpoint, open_scenario(scenario), self.warn)
+        else:
+            self._receiver = RecordReceiver(endpoint, self.warn)
+        self.address, self.problems = self._receiver.address, self._receiver.problems
+
+    def produce(self) -> Iterator[Any]:
+        if isinstance(self._receiver, RecordReceiver):
+            yield from listen(self._receiver, self._linger_s)
+            return
+        for sounding in listen_for_soundings(self._receiver, self._linger_s):
+            if sounding and self._is_live:
+                sounding = dataclasses.replace(sounding, link={**sounding.link, "live": True})
+            yield sounding
+
+    def finish(self) -> None:
+        super().finish()
+        self._receiver.close()

@@ -1,0 +1,42 @@
+"""ZMQ sample sink: feeds the stock stream sources, and can connect as well as bind."""
+
+import numpy as np
+
+from nfirs_blocks.blocks.base import WAIT_S, Block
+from nfirs_blocks.blocks.streams import take_chunks
+from nfirs_blocks.captures.zmq_endpoint import Endpoint
+from nfirs_blocks.captures.zmq_samples import MESSAGE_SAMPLES, SampleSender
+from nfirs_blocks.captures.zmq_socket import CLOSE_TIMEOUT_S
+
+
+class zmq_sample_sink(Block):
+    """It holds its input until the first peer has come, and with PUSH whenever the peer is slow.
+
+    Of the tags, ``rx_time`` and gaps travel.
+    """
+
+    def __init__(
+        self,
+        address: str = "tcp://127.0.0.1:5555",
+        pattern: str = "pushpull",
+        bind: bool = True,
+        tags: bool = False,
+        key: str = "",
+    ) -> None:
+        super().__init__(has_input=True)
+        self._sender = SampleSender(Endpoint(address, pattern, bind, key), tags, self.warn)
+        self.address, self.problems = self._sender.address, self._sender.problems
+        self._is_waiting = False
+
+    def process(self, samples: np.ndarray, space: np.ndarray) -> int:
+        if self._sender.endpoint.pattern == "pushpull" or not self.nitems_read(0):
+            self._is_waiting = not self._sender.wait_for_peer(WAIT_S)
+            if self._is_waiting:
+                return 0
+        chunk = next(take_chunks(self, samples[:MESSAGE_SAMPLES]))
+        self._sender.send(chunk)
+        self.consume(0, len(chunk.samples))
+        return len(chunk.samples)
+
+    def finish(self) -> None:
+        self._sender.close(0 if self._is_waiting else CLOSE_TIMEOUT_S)

@@ -1,0 +1,70 @@
+"""``nfirs grc``: GNU Radio Companion with the right Python and block path."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from nfirs_blocks.cli.companion import data_folders, tool_command, tool_environment
+from nfirs_blocks.errors import InputError, unknown_name
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument("--run", action="store_true", help="compile and run it, without Companion")
+    mode.add_argument("--compile", metavar="DIR", help="only write its Python program here")
+    mode.add_argument("--list", action="store_true", help="list the examples")
+    parser.add_argument(
+        "flowgraph", nargs="?", help="a .grc file, or an example's name such as showcase"
+    )
+    parser.add_argument("flags", nargs=argparse.REMAINDER, help="with --run, the flowgraph's own")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    examples = {path.stem: path for path in sorted(data_folders()[1].glob("*.grc"))}
+    if arguments.list:
+        print(*(f"{name:<14}{path}" for name, path in examples.items()), sep="\n")
+        return 0
+    flowgraphs = [_find(arguments.flowgraph, examples)] if arguments.flowgraph else []
+    if arguments.flags and not arguments.run:
+        raise InputError("flags after the flowgraph need --run before it")
+    if not arguments.run and not arguments.compile:
+        command = tool_command("gnuradio-companion")
+        if not os.environ.get("DISPLAY") and not os.environ.get("WAYLAND_DISPLAY"):
+            raise InputError("Companion needs a display; with none, use nfirs grc --run")
+        os.execve(command[0], [*command, *map(str, flowgraphs)], tool_environment())
+    if not flowgraphs:
+        raise InputError("name a flowgraph; nfirs grc --list shows the examples")
+    if arguments.compile:
+        print(_compile(flowgraphs[0], Path(arguments.compile)))
+        return 0
+    with tempfile.TemporaryDirectory() as folder:
+        source = os.open(_compile(flowgraphs[0], Path(folder)), os.O_RDONLY)
+    # The program takes this process's place, so that signals and exit status are its own.
+    os.set_inheritable(source, True)
+    os.execve(
+        sys.executable, [sys.executable, f"/dev/fd/{source}", *arguments.flags], tool_environment()
+    )
+
+
+def _find(name: str, examples: dict[str, Path]) -> Path:
+    if Path(name).is_file():
+        return Path(name).resolve()
+    if name.endswith(".grc"):
+        raise InputError(f"cannot read {name}: there is no such file")
+    if name not in examples:
+        raise unknown_name("example", name, examples)
+    return examples[name]
+
+
+def _compile(flowgraph: Path, folder: Path) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    command = [*tool_command("grcc"), "-o", str(folder), str(flowgraph)]
+    done = subprocess.run(command, env=tool_environment(), capture_output=True, text=True)
+    written = [line for line in done.stdout.splitlines() if line.startswith(">>> Generating:")]
+    if done.returncode or not written:
+        told = " ".join((done.stdout + done.stderr).partition(">>> Loading")[2].split())
+        raise InputError(f"grcc cannot compile {flowgraph}: {told[-400:]}")
+    return Path(written[-1].partition(":")[2].strip())

@@ -1,0 +1,99 @@
+"""The soundings of a file or an endpoint, as the flags of ``add_input`` describe it."""
+
+import argparse
+import itertools
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+
+from nfirs_blocks.captures.capture import CaptureOptions, IqCapture, TensorCapture
+from nfirs_blocks.captures.reader import open_capture
+from nfirs_blocks.cli.arguments import is_endpoint, note
+from nfirs_blocks.cli.handoff import read_ahead
+from nfirs_blocks.errors import InputError
+from nfirs_blocks.model.samples import SampleChunk
+from nfirs_blocks.model.scenario import Scenario
+from nfirs_blocks.model.scenario_file import load_scenario
+from nfirs_blocks.model.sounding import Sounding
+from nfirs_blocks.ofdm.designs import DesignBook
+
+
+def open_file(arguments: argparse.Namespace) -> TensorCapture | IqCapture:
+    scenario = load_scenario(arguments.scenario) if arguments.scenario else None
+    options = CaptureOptions(
+        arguments.array,
+        arguments.axes,
+        arguments.sample_type,
+        arguments.parameter,
+        arguments.tuned_hz,
+    )
+    return open_capture(arguments.capture, scenario, options)
+
+
+def capture_soundings(capture: TensorCapture | IqCapture) -> Iterator[Sounding]:
+    return filter(None, _file_source(capture))
+
+
+@contextmanager
+def open_input(arguments: argparse.Namespace) -> Iterator[tuple[Scenario, Iterator[Sounding]]]:
+    """Nothing is read until the first sounding is asked for."""
+    if is_endpoint(arguments.capture):
+        if not arguments.scenario:
+            raise InputError("an endpoint carries no scenario: give --scenario")
+        scenario = load_scenario(arguments.scenario)
+        source, is_live = (
+            _wire_source(scenario, arguments),
+            arguments.live or arguments.zmq == "pubsub",
+        )
+    else:
+        capture = open_file(arguments)
+        scenario, source, is_live = capture.scenario, _file_source(capture), False
+    with closing(read_ahead(source, is_live)) as soundings:
+        yield scenario, itertools.islice(soundings, arguments.soundings)
+
+
+def _file_source(capture: TensorCapture | IqCapture) -> Iterator[Sounding | None]:
+    if isinstance(capture, TensorCapture):
+        return capture.soundings()
+    if capture.scale != 1:
+        note(f"the samples, and so the gains, are scaled by {capture.scale:g} to fit complex64")
+    return _synchronised(capture.chunks(), DesignBook(capture.scenario, capture.designs))
+
+
+def _wire_source(scenario: Scenario, arguments: argparse.Namespace) -> Iterator[Sounding | None]:
+    from nfirs_blocks.captures.listening import listen, listen_for_soundings
+    from nfirs_blocks.captures.zmq_endpoint import Endpoint
+    from nfirs_blocks.captures.zmq_samples import SampleReceiver
+    from nfirs_blocks.captures.zmq_soundings import SoundingReceiver
+
+    endpoint = Endpoint(arguments.capture, arguments.zmq, arguments.bind, arguments.key)
+    limits = arguments.linger_s, arguments.timeout_s
+    receiver: SoundingReceiver | SampleReceiver
+    if arguments.payload == "tensors":
+        receiver = SoundingReceiver(endpoint, scenario, note)
+        source = listen_for_soundings(receiver, *limits)
+    else:
+        receiver = SampleReceiver(endpoint, arguments.tags, note)
+        source = _synchronised(listen(receiver, *limits), DesignBook(scenario))
+    with receiver:
+        if endpoint.bind:
+            note(f"listening at {receiver.address}")
+        yield from source
+
+
+def _synchronised(
+    chunks: Iterable[SampleChunk | None], designs: DesignBook
+) -> Iterator[Sounding | None]:
+    from nfirs_blocks.ofdm.receiver import Receiver
+
+    receiver, found, samples = Receiver(designs.scenario, designs), 0, 0
+    for chunk in chunks:
+        soundings = receiver.push(chunk) if chunk else []
+        found, samples = found + len(soundings), samples + (len(chunk.samples) if chunk else 0)
+        yield from soundings or [None]
+    last = receiver.finish()
+    yield from last
+    if not found and not last:
+        raise InputError(
+            f"no sounding was found in {samples} samples: the signal is too weak, or it was sent "
+            "with another scenario (ofdm, frame, irs.slots or ue.frames)"
+        )

@@ -1,0 +1,99 @@
+"""``nfirs testbed``: the air and an OpenSourceRIS panel, for a bench with no hardware."""
+
+import argparse
+import math
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from nfirs_blocks.cli.arguments import add_scenario, add_simulation, note, number
+from nfirs_blocks.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_scenario(parser, "opensourceris")
+    add = parser.add_argument
+    add(
+        "--position-m",
+        type=number(-1e9, 1e9),
+        nargs=3,
+        default=[1.4, 0.5, 0.2],
+        metavar=("X", "Y", "Z"),
+        help="where the user stands (default 1.4 0.5 0.2)",
+    )
+    add(
+        "--tx",
+        default="tcp://127.0.0.1:5555",
+        metavar="ENDPOINT",
+        help="a PULL socket bound here takes the transmitter's samples (default port 5555)",
+    )
+    add(
+        "--rx",
+        default="tcp://127.0.0.1:5556",
+        metavar="ENDPOINT",
+        help="a PUSH socket bound here sends the received ones, with tags (default port 5556)",
+    )
+    add(
+        "--serial",
+        default="nfirs-panel",
+        metavar="LINK",
+        help="a link to the panel's pseudo-terminal (default ./nfirs-panel)",
+    )
+    add(
+        "--lose-ack",
+        type=number(1, kind=int),
+        action="append",
+        default=[],
+        metavar="N",
+        help="do not acknowledge the Nth pattern; may be repeated",
+    )
+    add(
+        "--linger-s",
+        type=number(0),
+        default=math.inf,
+        metavar="T",
+        help="end this long after the transmitter has left (default: never)",
+    )
+    add_simulation(parser, paths=0)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from nfirs_blocks.captures.json_values import json_line
+    from nfirs_blocks.captures.listening import listen
+    from nfirs_blocks.captures.zmq_endpoint import Endpoint
+    from nfirs_blocks.captures.zmq_samples import SampleReceiver, SampleSender
+    from nfirs_blocks.cli.simulation import impairments_from, user_at
+    from nfirs_blocks.hardware.emulator import PanelEmulator
+    from nfirs_blocks.hardware.testbed import DeskAir
+    from nfirs_blocks.model.motion import noise_generator
+    from nfirs_blocks.model.samples import SampleChunk
+    from nfirs_blocks.model.scenario_file import load_scenario
+
+    scenario, user = load_scenario(arguments.scenario), user_at(arguments.position_m)
+    impairments, link = impairments_from(arguments.impair), Path(arguments.serial).expanduser()
+    with ExitStack() as stack:
+        receiver = stack.enter_context(
+            SampleReceiver(Endpoint(arguments.tx, bind=True), True, note)
+        )
+        sender = stack.enter_context(SampleSender(Endpoint(arguments.rx, bind=True), True, note))
+        _clear_stale_link(link)
+        panel = stack.enter_context(closing(PanelEmulator(set(arguments.lose_ack))))
+        air = DeskAir(
+            scenario, panel, user, arguments.snr_db, impairments, noise_generator(arguments.seed)
+        )
+        link.symlink_to(panel.port)
+        stack.callback(link.unlink, missing_ok=True)
+        ready = {"tx": receiver.address, "rx": sender.address, "serial": str(link)}
+        print(json_line(ready | {"paths": air.paths.to_records(["aod_deg"])}), flush=True)
+        for chunk in filter(None, listen(receiver, arguments.linger_s)):
+            received = SampleChunk(air.carry(chunk), gap=chunk.gap)
+            sender.wait_for_peer(math.inf)
+            sender.send(received)
+    return 0
+
+
+def _clear_stale_link(link: Path) -> None:
+    """A killed testbed leaves its link behind. Anything else of that name is the user's."""
+    if link.is_symlink() and str(link.readlink()).startswith("/dev/pts/"):
+        link.unlink()
+    elif link.is_symlink() or link.exists():
+        raise InputError(f"--serial {link} exists, and is no testbed's link; choose another name")

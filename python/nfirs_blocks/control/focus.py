@@ -1,0 +1,85 @@
+"""The IRS state and UE precoder that bring the most power to the BS."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nfirs_blocks.control.realisable import panel_state, ue_beams
+from nfirs_blocks.errors import InputError
+from nfirs_blocks.model.channel import mean_power
+from nfirs_blocks.model.paths import Paths
+from nfirs_blocks.model.responses import delay_response, irs_response, ula_response
+from nfirs_blocks.model.scenario import Scenario
+from nfirs_blocks.model.scoring import decibels
+
+_ROUNDS = 30
+_STARTING_PATHS = 3
+_STARTING_PHASES = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Focus:
+    state: np.ndarray
+    """Reflection coefficients, (ny·nz,)."""
+    precoder: np.ndarray
+    """(Nt,)."""
+    power: float
+    """Predicted, as the mean over the pilots, in the tensor's units."""
+    gain_db: float
+    """Over the mean power of a sounding with the scenario's schedule and precoder."""
+    rate_bit_s_hz: float | None
+    """Shannon's, as the mean over the pilots; None if the noise is not known."""
+
+
+class _Cascade:
+    def __init__(self, scenario: Scenario, paths: Paths) -> None:
+        self.irs = scenario.bs.response[:, None] * irs_response(scenario, paths.points_m)
+        self.ue = ula_response(scenario.ue.antennas, paths.aod_deg).conj()
+        self.pilots = delay_response(scenario, paths.delay_s) * paths.gain
+
+    def response(self, state: np.ndarray, precoder: np.ndarray) -> np.ndarray:
+        """At each pilot, (P,)."""
+        return self.pilots @ ((state @ self.irs) * (precoder @ self.ue))
+
+
+def received_power(
+    scenario: Scenario, paths: Paths, state: np.ndarray, precoder: np.ndarray
+) -> float:
+    """The mean over the pilots, with this IRS state (ny·nz,) and precoder (Nt,)."""
+    return float(np.mean(np.abs(_Cascade(scenario, paths).response(state, precoder)) ** 2))
+
+
+def focus_beams(scenario: Scenario, paths: Paths, noise_variance: float | None = None) -> Focus:
+    """Aim the panel, within its states, and the UE's antennas at these paths.
+
+    Power is convex in each of the two, so moving one to its gradient never lowers it. They take
+    turns, from each of the strongest paths and, for a panel of few states, from several phases.
+    """
+    if not paths.gain.any():
+        raise InputError("there is no path to focus on")
+    cascade = _Cascade(scenario, paths.strongest_first())
+    overlap = cascade.pilots.conj().T @ cascade.pilots / len(cascade.pilots)
+    phases = 1 if scenario.irs.alphabet is None else _STARTING_PHASES
+    aims = np.repeat(np.arange(min(len(paths), _STARTING_PATHS)), phases)
+    turns = np.exp(2j * np.pi * np.arange(len(aims)) / (2 * phases))[:, None]
+    states = panel_state(scenario.irs, cascade.irs.T[aims].conj() * turns)
+    beams, powers = ue_beams(scenario.ue, cascade.ue[:, aims].conj()), np.zeros(len(aims))
+    for _ in range(_ROUNDS):
+        by_irs = states @ cascade.irs
+        pull = (by_irs * (beams.T @ cascade.ue)) @ overlap.T
+        beams = ue_beams(scenario.ue, cascade.ue.conj() @ (pull * by_irs.conj()).T)
+        by_ue = beams.T @ cascade.ue
+        pull = (by_irs * by_ue) @ overlap.T
+        before, powers = powers, np.sum(pull * (by_irs * by_ue).conj(), axis=1).real
+        states = panel_state(scenario.irs, (pull * by_ue.conj()) @ cascade.irs.T.conj())
+        if powers.max() <= before.max() * (1 + 1e-4):
+            break
+    best = int(np.argmax(powers))
+    by_pilot = np.abs(cascade.response(states[best], beams[:, best])) ** 2
+    power = float(by_pilot.mean())
+    rate = (
+        float(np.log1p(by_pilot / noise_variance).mean() / math.log(2)) if noise_variance else None
+    )
+    gain_db = decibels(power / mean_power(scenario, paths))
+    return Focus(states[best], beams[:, best], power, gain_db, rate)

@@ -1,0 +1,93 @@
+"""Following paths from one sounding to the next."""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from nfirs_blocks.errors import InputError
+from nfirs_blocks.estimators.estimate import Estimate
+from nfirs_blocks.estimators.estimator import Estimator
+from nfirs_blocks.limits import MAX_PATHS
+from nfirs_blocks.model.coordinate_kernels import coordinates_of
+from nfirs_blocks.model.paths import Paths
+from nfirs_blocks.model.sounding import Sounding
+
+# A path is the same as before if it lies within this many beamwidths and delay cells of it.
+_GATE_CELLS = 2.0
+# A path that vanishes keeps its identity for this many soundings.
+_MEMORY_SOUNDINGS = 200
+
+
+class _Track(NamedTuple):
+    place: tuple[float, ...]
+    """In resolution cells."""
+    seen_at: int
+
+
+class Tracker:
+    """Starts each estimate from the last, and numbers the paths.
+
+    It searches afresh when that start fits poorly. An invalid sounding changes nothing.
+    """
+
+    def __init__(self, estimator: Estimator, prior: Paths | None = None) -> None:
+        if not estimator.takes_prior:
+            raise InputError(f"method {estimator.method!r} cannot track; 'ml' can")
+        self.estimator, self._prior = estimator, prior
+        scenario = estimator.scenario
+        across_m, up_m = scenario.irs.size_m
+        self._cells = across_m / scenario.wavelength_m, up_m / scenario.wavelength_m
+        self._aod_cells = (scenario.ue.antennas - 1) / 2
+        self._resolution_m = scenario.ofdm.range_resolution_m
+        self._tracks: dict[int, _Track] = {}
+        self._next_id = self._updates = 0
+
+    def update(self, sounding: Sounding | np.ndarray) -> Estimate:
+        estimate = self.estimator.estimate(sounding, self._prior)
+        if self._prior and estimate.status in ("poor_fit", "no_signal"):
+            estimate = min(estimate, self.estimator.estimate(sounding), key=_misfit)
+        if estimate.status == "invalid":
+            return estimate
+        self._prior = estimate.paths
+        return dataclasses.replace(estimate, path_ids=self._identify(estimate))
+
+    def _identify(self, estimate: Estimate) -> tuple[int, ...]:
+        self._updates += 1
+        has_delay = estimate.delay_mode == "tied"
+        places = [
+            (
+                math.sqrt(1 - up * up) * side * self._cells[0],
+                up * self._cells[1],
+                aod * self._aod_cells,
+                delay_m / self._resolution_m if has_delay else 0.0,
+            )
+            for up, side, _, aod, delay_m in coordinates_of(estimate.paths).tolist()
+        ]
+        # The nearest pairs first; a path that was just seen goes before one that had vanished.
+        pairs = sorted(
+            (track.seen_at < self._updates - 1, distance, path, identity)
+            for path, place in enumerate(places)
+            for identity, track in self._tracks.items()
+            if (distance := math.dist(place, track.place)) < _GATE_CELLS
+        )
+        identities: list[int] = [-1] * len(places)
+        for _, _, path, identity in pairs:
+            if identities[path] < 0 and identity not in identities:
+                identities[path] = identity
+        for path, place in enumerate(places):
+            if identities[path] < 0:
+                identities[path], self._next_id = self._next_id, self._next_id + 1
+            self._tracks.pop(identities[path], None)  # so that the oldest stays first
+            self._tracks[identities[path]] = _Track(place, self._updates)
+        for identity, track in list(self._tracks.items()):
+            is_old = track.seen_at < self._updates - _MEMORY_SOUNDINGS
+            if not is_old and len(self._tracks) <= 2 * MAX_PATHS:
+                break
+            del self._tracks[identity]
+        return tuple(identities)
+
+
+def _misfit(estimate: Estimate) -> float:
+    return math.inf if estimate.noise_variance is None else estimate.noise_variance

@@ -1,0 +1,1 @@
+"""IRS panels: drivers, an emulator, and a testbed that plays the air."""

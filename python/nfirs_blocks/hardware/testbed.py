@@ -1,0 +1,84 @@
+"""The air of a desk testbed: samples pass over whatever pattern the emulated panel holds."""
+
+import math
+import time
+
+import numpy as np
+
+from nfirs_blocks.errors import InputError
+from nfirs_blocks.hardware.emulator import PanelEmulator
+from nfirs_blocks.hardware.opensourceris_pattern import from_digits, panel_states
+from nfirs_blocks.model.channel import mean_power, noise_for_power
+from nfirs_blocks.model.impairments import Impairments
+from nfirs_blocks.model.paths import Paths
+from nfirs_blocks.model.responses import irs_response
+from nfirs_blocks.model.samples import SampleChunk
+from nfirs_blocks.model.scenario import Scenario
+from nfirs_blocks.ofdm.front_end import FrontEnd
+from nfirs_blocks.ofdm.resampling import Resampler
+from nfirs_blocks.ofdm.waveforms import Waveforms
+
+
+class DeskAir:
+    """It knows neither schedule nor frame. The scenario's schedule only sets the noise level.
+
+    Samples queue on their way here, so they meet the pattern of the time at which they were sent,
+    if ``rx_time`` tells that, and else the pattern of the time at which they arrive.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        panel: PanelEmulator,
+        paths: Paths,
+        snr_db: float,
+        impairments: Impairments,
+        rng: np.random.Generator,
+    ) -> None:
+        if scenario.ue.antennas > 1 or np.any(scenario.ue.precoder != 1):
+            raise InputError(
+                "the testbed plays one antenna with no precoder: set ue to {antennas: 1}"
+            )
+        if impairments.beam_squint:
+            raise InputError("the testbed does not play impairments.beam_squint")
+        self._panel, self._states, self._impairments = (
+            panel,
+            panel_states(scenario.irs),
+            impairments,
+        )
+        self.paths = paths = impairments.with_scattered(scenario, paths, rng)
+        self._cascade = (
+            scenario.bs.response[:, None] * irs_response(scenario, paths.points_m) * paths.gain
+        )
+        waveforms, power = Waveforms(scenario), mean_power(scenario, paths)
+        self._rms = waveforms.rms
+        self._powers = power * self._rms**2, noise_for_power(power, snr_db) / waveforms.noise_gain
+        self._direct = 0.0
+        if impairments.direct_path_db is not None:
+            self._direct = math.sqrt(power * 10 ** (impairments.direct_path_db / 10))
+        delays = (paths.delay_s + scenario.known_delay_s) * scenario.ofdm.sample_rate_hz
+        if delays.min() < 0:
+            raise InputError("the scenario's known delay makes a path arrive before it is sent")
+        self._delays = [Resampler(delay) for delay in delays]
+        self._arrived = [np.zeros(0, np.complex64) for _ in delays]
+        self._front_end = FrontEnd(scenario.ofdm, impairments, rng)
+        self._sent_at_s: float | None = None
+
+    def carry(self, chunk: SampleChunk) -> np.ndarray:
+        if chunk.rx_time:
+            self._sent_at_s = chunk.rx_time[0] + chunk.rx_time[1]
+        digits = self._panel.pattern_at(self._sent_at_s or time.time())
+        gains = (
+            self._impairments.real_coefficients(from_digits(digits, self._states)) @ self._cascade
+        )
+        gains[0] += self._direct
+        sent, amplifier = chunk.samples, self._impairments.amplifier
+        if amplifier:
+            sent = amplifier.amplify(sent, self._rms)
+        for path, delay in enumerate(self._delays):
+            late = delay.process(sent * complex(gains[path]))
+            self._arrived[path] = np.concatenate([self._arrived[path], late])
+        count = min(map(len, self._arrived))
+        total = np.sum([samples[:count] for samples in self._arrived], axis=0)
+        self._arrived = [samples[count:] for samples in self._arrived]
+        return self._front_end.process(total, *self._powers)

@@ -59,7 +59,7 @@ class Block(gr.basic_block):
     ) -> None:
         """The handler gets Python values, or the PMT if ``is_raw``.
 
-        Feedback and displays pass ``holds_sender=False``: nobody waits for them, nor they for anybody.
+        Feedback and displays pass ``holds_sender=False``: neither side waits for the other.
         """
 
         def receive(message: Any) -> None:

@@ -19,7 +19,7 @@ _MOST_TRUTHS = 4096
 
 
 class synchroniser(Block):
-    """With ``live``, it never holds back its input: the estimator drops what it cannot keep up with.
+    """With ``live`` it never holds back its input, and the estimator drops what is too much.
 
     A simulated channel's tags give the truth, and nothing else.
     """

@@ -24,7 +24,8 @@ class zmq_sample_source(ChunkSource):
     ) -> None:
         on_problem = partial(warn, type(self).__name__)
         receiver = SampleReceiver(Endpoint(address, pattern, bind, key), tags, on_problem)
-        super().__init__(listen(receiver, math.inf if linger_s < 0 else linger_s))
+        chunks = listen(receiver, math.inf if linger_s < 0 else linger_s)
+        super().__init__(chunks)
         self._receiver, self.address, self.problems = receiver, receiver.address, receiver.problems
 
     def finish(self) -> None:

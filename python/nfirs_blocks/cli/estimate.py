@@ -68,7 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
         scenario, soundings = stack.enter_context(open_input(arguments))
         estimate_of, outputs = _estimator(scenario, arguments), _outputs(scenario, arguments, stack)
         if is_endpoint(arguments.capture):
-            stack.callback(lambda: ledger.delivered and note(_summary(counts, ledger.restarts)))
+            stack.callback(lambda: _tell_totals(counts, ledger.restarts))
         for sounding in soundings:
             estimate = estimate_of(sounding)
             if estimate.delay_mode not in (None, arguments.delay) and not has_told_delay:
@@ -90,9 +90,9 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _summary(counts: Counter[str], restarts: int) -> str:
-    parts = ", ".join(f"{count} {name}" for name, count in counts.most_common() if count)
-    return f"{counts.total()} soundings: {parts}; {restarts} restarts of the counter"
+def _tell_totals(counts: Counter[str], restarts: int) -> None:
+    if parts := ", ".join(f"{count} {name}" for name, count in counts.most_common() if count):
+        note(f"{counts.total()} soundings: {parts}; {restarts} restarts of the counter")
 
 
 def _estimator(

@@ -73,7 +73,8 @@ def _wire_source(scenario: Scenario, arguments: argparse.Namespace) -> Iterator[
         source = listen_for_soundings(receiver, *limits)
     else:
         receiver = SampleReceiver(endpoint, arguments.tags, note)
-        source = _synchronised(listen(receiver, *limits), DesignBook(scenario))
+        chunks = listen(receiver, *limits)
+        source = _synchronised(chunks, DesignBook(scenario))
     with receiver:
         if endpoint.bind:
             note(f"listening at {receiver.address}")
@@ -89,7 +90,8 @@ def _synchronised(
     for chunk in chunks:
         soundings = receiver.push(chunk) if chunk else []
         found, samples = found + len(soundings), samples + (len(chunk.samples) if chunk else 0)
-        yield from soundings or [None]
+        yield from soundings
+        yield None
     last = receiver.finish()
     yield from last
     if not found and not last:

@@ -84,7 +84,8 @@ def run(arguments: argparse.Namespace) -> int:
         stack.callback(link.unlink, missing_ok=True)
         ready = {"tx": receiver.address, "rx": sender.address, "serial": str(link)}
         print(json_line(ready | {"paths": air.paths.to_records(["aod_deg"])}), flush=True)
-        for chunk in filter(None, listen(receiver, arguments.linger_s)):
+        chunks = listen(receiver, arguments.linger_s)
+        for chunk in filter(None, chunks):
             received = SampleChunk(air.carry(chunk), gap=chunk.gap)
             sender.wait_for_peer(math.inf)
             sender.send(received)

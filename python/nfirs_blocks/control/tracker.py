@@ -1,7 +1,7 @@
 """Following paths from one sounding to the next."""
 
-import dataclasses
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,8 @@ from nfirs_blocks.model.sounding import Sounding
 
 # A path is the same as before if it lies within this many beamwidths and delay cells of it.
 _GATE_CELLS = 2.0
+# If all paths have moved less than this, and kept their order, no matching is needed.
+_SURE_CELLS = 0.25
 # A path that vanishes keeps its identity for this many soundings.
 _MEMORY_SOUNDINGS = 200
 
@@ -42,6 +44,7 @@ class Tracker:
         self._aod_cells = (scenario.ue.antennas - 1) / 2
         self._resolution_m = scenario.ofdm.range_resolution_m
         self._tracks: dict[int, _Track] = {}
+        self._last: tuple[int, ...] = ()
         self._next_id = self._updates = 0
 
     def update(self, sounding: Sounding | np.ndarray) -> Estimate:
@@ -51,7 +54,7 @@ class Tracker:
         if estimate.status == "invalid":
             return estimate
         self._prior = estimate.paths
-        return dataclasses.replace(estimate, path_ids=self._identify(estimate))
+        return Estimate(**vars(estimate) | {"path_ids": self._identify(estimate)})
 
     def _identify(self, estimate: Estimate) -> tuple[int, ...]:
         self._updates += 1
@@ -65,6 +68,21 @@ class Tracker:
             )
             for up, side, _, aod, delay_m in coordinates_of(estimate.paths).tolist()
         ]
+        last = self._last
+        if len(last) == len(places) and all(
+            math.dist(place, self._tracks[identity].place) < _SURE_CELLS
+            for place, identity in zip(places, last, strict=True)
+        ):
+            for place, identity in zip(places, last, strict=True):
+                self._tracks[identity] = _Track(place, self._updates)
+        else:
+            self._last = self._assign(places)
+        return self._last
+
+    def _assign(self, places: Sequence[tuple[float, ...]]) -> tuple[int, ...]:
+        oldest = self._updates - _MEMORY_SOUNDINGS
+        recent = sorted(self._tracks.items(), key=lambda item: item[1].seen_at)[-2 * MAX_PATHS :]
+        self._tracks = {identity: track for identity, track in recent if track.seen_at >= oldest}
         # The nearest pairs first; a path that was just seen goes before one that had vanished.
         pairs = sorted(
             (track.seen_at < self._updates - 1, distance, path, identity)
@@ -79,13 +97,7 @@ class Tracker:
         for path, place in enumerate(places):
             if identities[path] < 0:
                 identities[path], self._next_id = self._next_id, self._next_id + 1
-            self._tracks.pop(identities[path], None)  # so that the oldest stays first
             self._tracks[identities[path]] = _Track(place, self._updates)
-        for identity, track in list(self._tracks.items()):
-            is_old = track.seen_at < self._updates - _MEMORY_SOUNDINGS
-            if not is_old and len(self._tracks) <= 2 * MAX_PATHS:
-                break
-            del self._tracks[identity]
         return tuple(identities)
 
 

@@ -12,14 +12,15 @@ import numpy as np
 from nfirs_blocks.estimators.drift_kernels import drift_phases, turned_back
 from nfirs_blocks.estimators.fitter import Explained, Fitter
 from nfirs_blocks.estimators.residual import ROUNDING_POWER
+from nfirs_blocks.model.sounding import Sounding
 
 _ROUNDS = 8
 # The energy of drift, in noise variances, that is not worth a refit, and that takes several.
 _NO_DRIFT, _STRONG_DRIFT = 1.5, 40.0
-# Weak false paths pile up to mimic strong drift. It is then measured without the paths below
+# Weak false paths pile up to mimic phase noise. It is then measured without the paths below
 # one of these shares of the strongest amplitude.
 _STRONG_SHARES = (0.03, 0.1, 0.3)
-_MANY_PATHS = 8
+_MANY_PATHS = 5
 
 
 class _Drift(NamedTuple):
@@ -29,10 +30,10 @@ class _Drift(NamedTuple):
 
 
 def without_drift(
-    fitter: Fitter, tensor: np.ndarray, explained: Explained, times_s: np.ndarray
+    fitter: Fitter, tensor: np.ndarray, explained: Explained, sounding: Sounding
 ) -> Explained:
-    """Measure drift against the paths, undo it and refit, in turn. ``times_s`` is (Q, Ta)."""
-    times = _centred(np.asarray(times_s, float).T.ravel())
+    """Measure drift against the paths, undo it and refit, in turn."""
+    times = _centred(np.asarray(sounding.symbol_times_s, float).T.ravel())
     order, pilots = np.argsort(times), _centred(fitter.scenario.ofdm.pilot_offsets_hz)
 
     def measure(model: Explained) -> _Drift:
@@ -46,11 +47,13 @@ def without_drift(
         misfit = fitter.levels.entries * math.log(max(model.noise, ROUNDING_POWER))
         return misfit + fitter.levels.path * len(model.paths)
 
+    may_pile = fitter.options.paths is None and sounding.link.get("phase_noise_rad")
     for _ in range(_ROUNDS):
         drift = measure(explained)
-        is_strong = drift.energy > _STRONG_DRIFT or len(explained.paths) > _MANY_PATHS
+        has_pile = may_pile and len(explained.paths) > _MANY_PATHS
+        is_strong = drift.energy > _STRONG_DRIFT or has_pile
         trials = [(explained.paths, drift)] if drift.energy > _NO_DRIFT else []
-        if is_strong and fitter.options.paths is None and fitter.takes_prior:
+        if has_pile:
             amplitudes = np.abs(explained.paths.gain)
             counts = {
                 np.count_nonzero(amplitudes > share * amplitudes[0]) for share in _STRONG_SHARES
@@ -61,7 +64,7 @@ def without_drift(
         before = explained, tensor
         for prior, trial in trials:
             turned = turned_back(before[1], trial.phases, trial.slopes, pilots)
-            other = fitter.explain(turned, prior)
+            other = (fitter.explain if is_strong else fitter.polish)(turned, prior)
             if len(other.paths) and cost(other) < cost(explained):
                 explained, tensor = other, turned
         if not is_strong or cost(before[0]) - cost(explained) < _NO_DRIFT:

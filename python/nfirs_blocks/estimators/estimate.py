@@ -47,11 +47,10 @@ class Estimate:
             path["position_m"] = point_m
         for path, path_id in zip(record["paths"], self.path_ids or (), strict=False):
             path["id"] = path_id
-        covariances = self.bound.position_covariance_m2 if self.bound else []
-        for path, covariance in zip(record["paths"], covariances, strict=False):
-            rows = covariance.tolist()
+        covariances = self.bound.position_covariance_m2.tolist() if self.bound else []
+        for path, rows in zip(record["paths"], covariances, strict=False):
             path["position_covariance_m2"] = rows if math.isfinite(rows[0][0]) else None
-        no_bound = {"channel_nmse_db": None, "paths": []}
+        no_bound: dict[str, Any] = {"channel_nmse_db": None, "paths": []}
         record["crlb"] = self.bound.to_record() if self.bound else no_bound
         if self.delay_mode:
             record["delay_mode"] = self.delay_mode

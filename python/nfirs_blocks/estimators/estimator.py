@@ -10,7 +10,7 @@ import numpy as np
 from nfirs_blocks.errors import InputError
 from nfirs_blocks.estimators.drift import without_drift
 from nfirs_blocks.estimators.estimate import Estimate
-from nfirs_blocks.estimators.fitter import Explained, Fitter
+from nfirs_blocks.estimators.fitter import Explained, Fitter, WorkedPaths
 from nfirs_blocks.estimators.interface import Options, find_method
 from nfirs_blocks.estimators.residual import ROUNDING_POWER, structured_share
 from nfirs_blocks.model.crlb import bound_from_factors
@@ -78,7 +78,7 @@ class Estimator:
             prior = prior.with_gain(prior.gain / scale)
         explained = self._fitter.explain(tensor, prior)
         if sounding.symbol_times_s is not None and len(explained.paths):
-            explained = without_drift(self._fitter, tensor, explained, sounding.symbol_times_s)
+            explained = without_drift(self._fitter, tensor, explained, sounding)
         return self._judge(sounding, explained, scale)
 
     @cached_property
@@ -133,6 +133,8 @@ class Estimator:
         )
 
     def _misfit(self, sounding: Sounding, explained: Explained, noise: float) -> str | None:
+        if isinstance(explained.paths, WorkedPaths) and explained.paths.doubt:
+            return explained.paths.doubt
         if explained.noise <= ROUNDING_POWER:
             return None
         slots = self.scenario.irs.slots
@@ -145,7 +147,9 @@ class Estimator:
 
     def _stands_out(self, explained: Explained) -> bool:
         level = self._levels.path * max(explained.noise, ROUNDING_POWER)
-        together = energy(explained.packed) - energy(explained.residual)
+        spare = self._levels.entries - 3 * len(explained.paths)
+        whole = energy(explained.packed) if self.options.static_path else self._levels.entries
+        together = whole - explained.noise * max(spare, 1)
         if not len(explained.paths) or together < 0.95 * level:
             return False
         if together > 2 * level * len(explained.paths):

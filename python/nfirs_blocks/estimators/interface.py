@@ -60,7 +60,8 @@ class Options:
 class Method(Protocol):
     """A method is built as ``Class(scenario, options)``, once for many soundings.
 
-    One that can start from earlier paths also has ``refit(tensor, prior) -> Paths``.
+    One that can start from earlier paths also has ``refit(tensor, prior) -> Paths``, and may have
+    ``polish(tensor, paths) -> Paths``, which moves them without a search.
     """
 
     def fit(self, tensor: np.ndarray) -> Paths:

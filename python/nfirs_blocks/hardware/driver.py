@@ -45,7 +45,7 @@ class Panel:
         self._driver: Driver = build(scenario, address, self._timeout_s)
 
     def set_state(self, state: np.ndarray) -> int:
-        """Return once the panel has confirmed the state, with the number of retries that it took."""
+        """Return once the panel has confirmed the state, with the number of retries."""
         for retries in range(self._retries + 1):
             if self._driver.apply(state):
                 return retries

@@ -38,18 +38,6 @@ def inner(
 
 
 @kernel
-def add_scaled(
-    real: np.ndarray, imag: np.ndarray, scale: complex, x_real: np.ndarray, x_imag: np.ndarray
-) -> None:
-    """Add scale·x to a split vector."""
-    a, b = real.dtype.type(scale.real), real.dtype.type(scale.imag)
-    for n in range(len(real)):
-        x, y = x_real[n], x_imag[n]
-        real[n] += a * x - b * y
-        imag[n] += a * y + b * x
-
-
-@kernel
 def row_gram(rows: np.ndarray, start: int, stop: int) -> np.ndarray:
     """Inner products (K, K) of complex rows (K, n), over columns start … stop − 1."""
     gram = np.empty((len(rows), len(rows)), np.complex128)

@@ -45,7 +45,9 @@ def coordinates_of(paths: Paths) -> np.ndarray:
     return _to_coordinates(np.array(fields, float))
 
 
-def paths_of(coordinates: np.ndarray, gains: np.ndarray) -> Paths:
-    """The inverse of ``coordinates_of``."""
+def fields_of(
+    coordinates: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The inverse of ``coordinates_of``: the fields of ``Paths``, all but the gain."""
     fields = _to_fields(coordinates)
-    return Paths(fields[0], fields[1], fields[2], fields[3], fields[4], gains)
+    return fields[0], fields[1], fields[2], fields[3], fields[4]

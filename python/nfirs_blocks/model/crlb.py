@@ -70,7 +70,7 @@ def crlb(
         raise unknown_name("delay mode", delay, DELAY_MODES)
     noise_variance = as_number(noise_variance, "noise_variance", 0)
     sensing, coordinates = sensing_of(scenario, static_path, wideband), coordinates_of(paths)
-    factors = path_factors(sensing, coordinates)
+    factors = path_factors(sensing, coordinates, False)
     return bound_from_factors(sensing, paths, coordinates, factors, noise_variance, delay)
 
 

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from nfirs_blocks.compiled import kernel
-from nfirs_blocks.model.algebra_kernels import add_scaled, fill_phasors, inner, row_gram
+from nfirs_blocks.model.algebra_kernels import fill_phasors, row_gram
 from nfirs_blocks.model.coordinate_kernels import (
     COS_ELEVATION,
     CURVATURE,
@@ -130,21 +130,37 @@ def _pilot_vectors(sensing: Sensing, coordinates: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def path_factors(sensing: Sensing, coordinates: np.ndarray) -> Factors:
+def _through(h: np.ndarray, wave: np.ndarray, cascade: np.ndarray) -> np.ndarray:
+    """Fill ``cascade`` with a wave times the BS response, and the same slopes."""
+    for n in range(wave.shape[1]):
+        cascade[0, n] = wave[0, n] * h[0, n] - wave[1, n] * h[1, n]
+        cascade[1, n] = wave[0, n] * h[1, n] + wave[1, n] * h[0, n]
+    for k in range(2, len(wave)):
+        for n in range(wave.shape[1]):
+            cascade[k, n] = wave[k, n]
+    return cascade
+
+
+@kernel
+def path_factors(sensing: Sensing, coordinates: np.ndarray, is_rough: bool) -> Factors:
     """The vectors of every column, for coordinates (L, 5)."""
     bands, count = len(sensing.frequency_ratios), len(coordinates)
-    slot = np.empty((bands, 4 * count, sensing.schedule.shape[1]), np.complex128)
+    slots = sensing.schedule.shape[1]
+    slot = np.empty((bands, 4 * count, slots), np.complex128)
     frame = np.empty((bands, 2 * count, sensing.precoder.shape[1]), np.complex128)
     for band in range(bands):
         ratio, h = sensing.frequency_ratios[band], sensing.bs_response[band]
         for path in range(count):
             turns_per_m = sensing.carrier_turns_per_m * ratio
             wave = irs_wave(sensing.positions_m, turns_per_m, coordinates[path])
-            for n in range(wave.shape[1]):
-                real, imag = wave[0, n], wave[1, n]
-                wave[0, n] = real * h[0, n] - imag * h[1, n]
-                wave[1, n] = real * h[1, n] + imag * h[0, n]
-            _sense_irs(sensing.schedule, slot.shape[2], wave, slot[band, 4 * path : 4 * path + 4])
+            if is_rough:
+                cascade = _through(h, wave, np.empty(wave.shape, np.float32))
+                _sense_irs(
+                    sensing.rough_schedule, slots, cascade, slot[band, 4 * path : 4 * path + 4]
+                )
+            else:
+                exact = _through(h, wave, np.empty(wave.shape, np.float64))
+                _sense_irs(sensing.schedule, slots, exact, slot[band, 4 * path : 4 * path + 4])
             wave = ue_wave(sensing.precoder.shape[2], ratio, coordinates[path, SIN_AOD])
             _sense_ue(sensing.precoder, wave, frame[band, 2 * path : 2 * path + 2])
     return slot, frame, _pilot_vectors(sensing, coordinates)
@@ -242,11 +258,16 @@ def project(factors: Factors, packed: np.ndarray) -> np.ndarray:
             _fill_outer(outer, f[0], s[0])
             folded = np.zeros((2, packed.shape[2]))
             for p in range(band * width, (band + 1) * width):
-                real, imag = packed[0, p], packed[1, p]
-                along = inner(outer[0], outer[1], real, imag)
-                products[6 * path] += pilot[2 * path, p].conjugate() * along
-                products[6 * path + 5] += pilot[2 * path + 1, p].conjugate() * along
-                add_scaled(folded[0], folded[1], pilot[2 * path, p].conjugate(), real, imag)
+                weight = pilot[2 * path, p].conjugate()
+                a, b, real, imag = weight.real, weight.imag, 0.0, 0.0
+                for n in range(packed.shape[2]):
+                    x, y = packed[0, p, n], packed[1, p, n]
+                    real += outer[0, n] * x + outer[1, n] * y
+                    imag += outer[0, n] * y - outer[1, n] * x
+                    folded[0, n] += a * x - b * y
+                    folded[1, n] += a * y + b * x
+                products[6 * path] += weight * complex(real, imag)
+                products[6 * path + 5] += pilot[2 * path + 1, p].conjugate() * complex(real, imag)
             for q in range(slots):
                 by_frame = by_aod = 0j
                 for t in range(f.shape[1]):
@@ -264,14 +285,22 @@ def subtract_paths(packed: np.ndarray, factors: Factors, gains: np.ndarray) -> n
     """What is left of a packed tensor without these paths."""
     slot, frame, pilot = factors
     width = pilot.shape[1] // len(slot)
-    residual, outer = packed.copy(), np.empty((2, packed.shape[2]))
-    for band in range(len(slot)):
-        for path in range(len(gains)):
+    residual, outer = np.empty_like(packed), np.empty((2, packed.shape[2]))
+    for path in range(len(gains)):
+        for band in range(len(slot)):
             _fill_outer(outer, frame[band, 2 * path], slot[band, 4 * path])
             for p in range(band * width, (band + 1) * width):
-                scale = -gains[path] * pilot[2 * path, p]
-                add_scaled(residual[0, p], residual[1, p], scale, outer[0], outer[1])
-    return residual
+                scale = gains[path] * pilot[2 * path, p]
+                a, b = scale.real, scale.imag
+                if path:
+                    for n in range(packed.shape[2]):
+                        residual[0, p, n] -= a * outer[0, n] - b * outer[1, n]
+                        residual[1, p, n] -= a * outer[1, n] + b * outer[0, n]
+                else:  # the first path fills the residual, which saves a copy
+                    for n in range(packed.shape[2]):
+                        residual[0, p, n] = packed[0, p, n] - a * outer[0, n] + b * outer[1, n]
+                        residual[1, p, n] = packed[1, p, n] - a * outer[1, n] - b * outer[0, n]
+    return residual if len(gains) else packed
 
 
 @kernel

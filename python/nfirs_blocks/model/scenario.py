@@ -216,5 +216,5 @@ def check_weights(array: np.ndarray, shape: tuple[int, ...], name: str) -> None:
     largest = np.abs(array).max()
     if not np.isfinite(largest):
         raise InputError(f"{name} holds NaN or infinite values")
-    if not 1e-30 <= largest <= 1e30:
-        raise InputError(f"{name} has a largest magnitude of {largest:g}, outside 1e-30 to 1e30")
+    if not 1e-15 <= largest <= 1e15:
+        raise InputError(f"{name} has a largest magnitude of {largest:g}, outside 1e-15 to 1e15")

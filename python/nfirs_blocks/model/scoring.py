@@ -31,7 +31,7 @@ def channel_nmse(
             pilots[band],
         )
         # QR shrinks each axis to the number of paths. Gram matrices would lose half the digits.
-        irs, ue, delay = (np.linalg.qr(factor, mode="r") for factor in factors)
+        irs, ue, delay = (np.asarray(np.linalg.qr(factor, mode="r")) for factor in factors)
         terms = irs[:, None, None, :] * ue[:, None, :] * delay
         true_channel = terms[..., : len(truth)].sum(axis=-1)
         error += np.sum(np.abs(terms[..., len(truth) :].sum(axis=-1) - true_channel) ** 2)

@@ -15,6 +15,8 @@ class Sensing(NamedTuple):
     """(2, Nr)."""
     schedule: np.ndarray
     """(2, Q, Nr)."""
+    rough_schedule: np.ndarray
+    """The same in single precision, which is twice as fast and ample below 50 dB of SNR."""
     bs_response: np.ndarray
     """(bands, 2, Nr)."""
     precoder: np.ndarray
@@ -27,9 +29,9 @@ class Sensing(NamedTuple):
     known_delay_m: float
 
 
-def split(values: np.ndarray, dtype: type = np.float64) -> np.ndarray:
+def split(values: np.ndarray) -> np.ndarray:
     """Real and imaginary parts along a new first axis."""
-    parts: np.ndarray = np.empty((2, *values.shape), dtype)
+    parts: np.ndarray = np.empty((2, *values.shape))
     parts[0], parts[1] = values.real, values.imag
     return parts
 
@@ -40,11 +42,13 @@ def without_static_part(values: np.ndarray) -> np.ndarray:
 
 
 def sensing_of(scenario: Scenario, static_path: bool = False, wideband: bool = False) -> Sensing:
-    schedule = scenario.irs.schedule
+    asked = scenario.irs.schedule
+    schedule = split(without_static_part(asked) if static_path else asked)
     offsets_hz = np.array([offset_hz for offset_hz, _ in pilot_bands(scenario, wideband)])
     return Sensing(
         positions_m=scenario.irs.positions_m,
-        schedule=split(without_static_part(schedule) if static_path else schedule),
+        schedule=schedule,
+        rough_schedule=schedule.astype(np.float32),
         bs_response=np.array([split(bs_response(scenario, hz)) for hz in offsets_hz]),
         precoder=split(scenario.ue.precoder.T),
         frequency_ratios=1 + offsets_hz / scenario.carrier_hz,

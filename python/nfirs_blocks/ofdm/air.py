@@ -72,7 +72,7 @@ class Air:
         return Arrival(received[: len(frame)], power)
 
     def _gains(self, design: Scenario, paths: Paths) -> list[np.ndarray]:
-        """For each path, its gain in each symbol: (symbols, 1), or (symbols, fft_len) with squint."""
+        """Each path's gain in each symbol: (symbols, 1), or (symbols, fft_len) with squint."""
         layout, points_m = self._layout, paths.points_m
         offsets_hz = np.zeros(1)
         if self._impairments.beam_squint:

@@ -47,7 +47,7 @@ class FrameLayout:
         """Symbol numbers of the preamble, (looks, chirp + anchor + header symbols)."""
         self.data = np.empty((slots, frames), int)
         """Symbol numbers, (Q, Ta)."""
-        references = []
+        references: list[tuple[int, int]] = []
         frames_first = scenario.frame.order == "frames_first"
         for n in range(slots * frames):
             if n and n % scenario.frame.reference_every == 0:

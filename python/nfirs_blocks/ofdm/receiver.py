@@ -166,6 +166,7 @@ class Receiver:
             "timing_offset_s": 0.0 if is_absolute else delay / layout.sample_rate_hz,
             "carrier_offset_hz": alignment.carrier_offset * self.scenario.ofdm.spacing_hz,
             "clock_offset_ppm": alignment.stretch * 1e6,
+            "phase_noise_rad": float(phases_rad.std()) if phases_rad.any() else 0.0,
             "dc": [dc.real, dc.imag],
             "snr_db": decibels(power / noise - 1) if noise and power > noise else None,
         }

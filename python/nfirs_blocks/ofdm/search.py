@@ -51,7 +51,7 @@ class FrameSearch:
         widened = np.pad(scores, 1)
         widened = np.maximum(np.maximum(widened[:-2], widened[2:]), scores)
         offsets = self._chirp_starts // pool
-        total = sum(widened[offset : len(scores) - offsets[-1] + offset] for offset in offsets)
+        total = np.sum([widened[at : len(scores) - offsets[-1] + at] for at in offsets], axis=0)
         found: list[int] = []
         for _ in range(_MOST_CANDIDATES):
             best = int(np.argmax(total))

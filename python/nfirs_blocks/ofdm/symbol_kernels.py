@@ -80,7 +80,7 @@ def prefix_turn(
         first, last = max(start + cp_len // 8, 0), start + cp_len - cp_len // 8
         product = early_sum = late_sum = 0j
         for n in range(first, min(last, len(samples) - fft_len)):
-            early, late = np.complex128(samples[n]), np.complex128(samples[n + fft_len])
+            early, late = samples[n] + 0j, samples[n + fft_len] + 0j
             product += early.conjugate() * late
             early_sum, late_sum = early_sum + early, late_sum + late
             counts[k] += 1
@@ -111,9 +111,9 @@ def pooled_match(
         if n % length == 0:  # summed afresh, so that rounding cannot build up
             window = 0.0
             for m in range(n, n + length):
-                window += np.float64(samples[m].real) ** 2 + np.float64(samples[m].imag) ** 2
+                window += float(samples[m].real) ** 2 + float(samples[m].imag) ** 2
         else:
-            new, old = np.complex128(samples[n + length - 1]), np.complex128(samples[n - 1])
+            new, old = samples[n + length - 1] + 0j, samples[n - 1] + 0j
             window += new.real**2 + new.imag**2 - old.real**2 - old.imag**2
         score = (matched[n].real ** 2 + matched[n].imag ** 2) * length / (window + 1e-6 * length)
         if score > scores[n // pool]:
@@ -128,4 +128,4 @@ def copy_finite(source: np.ndarray, target: np.ndarray) -> bool:
     for n in range(len(bits)):
         copied[n] = bits[n]
         exponents = max(exponents, np.int32(bits[n] & 0x7F800000))
-    return exponents < 0x7F800000
+    return int(exponents) < 0x7F800000

@@ -39,7 +39,7 @@ class ScenePlot:
         figure = self._figures.Figure(figsize=(7.5, 6), dpi=110, layout="constrained")
         axes = figure.subplots()
         if self._earlier:
-            axes.plot(*np.transpose(self._earlier), ".", c="0.7", ms=3, label="earlier estimates")
+            axes.plot(*np.array(self._earlier).T, ".", c="0.7", ms=3, label="earlier estimates")
         axes.plot(*scene.panel_outline_m(self._scenario).T, "ks-", lw=5, ms=5, label="IRS")
         if position_m := self._scenario.bs.position_m:
             axes.plot(*position_m[1::-1], "k^", ms=9, label="BS")

@@ -54,7 +54,7 @@ class room_display(Display):
         record = as_record(values[-1], "paths")
         marks = scene.path_marks(record, self._magnify)
         self._trail.extend(mark.point_m for mark in marks)
-        self._trail_dots.setData(np.reshape(self._trail, (-1, 2)))
+        self._trail_dots.setData(np.array(self._trail).reshape(-1, 2))
         self._truth.setData(scene.true_points_m(record))
         while len(self._paths) < len(marks):
             label = pyqtgraph.TextItem(anchor=(-0.5, 1))

@@ -67,6 +67,7 @@ class Codebook:
         span = steepest - self._flattest
         self.ring_count = max(1, math.ceil(span * corner_rad_m / (2 * _RING_ERROR_RAD)))
         self._ring_width = span / self.ring_count
+        self._grids: dict[int, tuple[Grid, Grid]] = {}
         self._rings: OrderedDict[int, Ring] = OrderedDict()
         spans = (limits[1] - limits[0]).tolist()
         directions = (spans[SIN_AZIMUTH] / self.across_step + 3) * (
@@ -95,9 +96,15 @@ class Codebook:
         if index not in self._rings:
             if len(self._rings) >= self._rings_kept:
                 self._rings.popitem(last=False)
-            self._rings[index] = self._build(index)
+            self._rings[index] = ring = self._build(index)
+            self._grids[index] = ring.up, ring.across
         self._rings.move_to_end(index)
         return self._rings[index]
+
+    def direction(self, row: float, column: float, index: int) -> tuple[float, float]:
+        """The direction cosines across and up of a place in a ring that was searched."""
+        up, across = self._grids[index]
+        return across.at(column), up.at(row)
 
     def from_origin(self, across: float, up: float, range_m: float) -> tuple[float, float]:
         """cos θ and sin φ of the point in a direction and at ``range_m`` from element 0.
@@ -131,12 +138,13 @@ class Codebook:
 
     def _build(self, index: int) -> Ring:
         irs = self._scenario.irs
-        cos_elevation = np.linspace(*self._limits[:, COS_ELEVATION], 2 * irs.nz + 7)[:, None, None]
+        lowest_up, highest_up = self._limits[:, COS_ELEVATION]
+        cos_elevation = np.linspace(lowest_up, highest_up, 2 * irs.nz + 7)[:, None, None]
         sin_azimuth = self._limits[:, SIN_AZIMUTH, None]
         edges_m = np.array([self.range_at(index), self.range_at(index + 1)])
         across_edge, up_edge = self.from_centre(cos_elevation, sin_azimuth, edges_m)
-        across = Grid.over(across_edge.min(), across_edge.max(), self.across_step)
-        up = Grid.over(up_edge.min(), up_edge.max(), self.up_step)
+        across = Grid.over(float(across_edge.min()), float(across_edge.max()), self.across_step)
+        up = Grid.over(float(up_edge.min()), float(up_edge.max()), self.up_step)
         atoms = self._responses(up.points(), across.points(), self.range_at(index + 0.5))
         if up.size > 2:
             # Each row of the grid keeps the stretch of it that lies between the azimuth limits.

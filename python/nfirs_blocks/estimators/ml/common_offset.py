@@ -25,7 +25,7 @@ def _agreeing_ranges(
     """The ranges and offset that lose least energy, by a scan of the strongest path's range."""
     flattest, steepest = limits[0, CURVATURE], limits[1, CURVATURE]
     nearest_m, farthest_m, count = 1 / steepest, 1 / flattest, len(energies)
-    lowest_m, anchor = (nearest_m + farthest_m - period_m) / 2, np.argmax(energies)
+    lowest_m, anchor = (nearest_m + farthest_m - period_m) / 2, int(np.argmax(energies))
     ranges_m, best_m, best_offset_m, least = np.empty(count), np.empty(count), 0.0, math.inf
     for trial in range(2 * _SCAN_POINTS + count):
         share = trial % _SCAN_POINTS / (_SCAN_POINTS - 1)

@@ -1,7 +1,8 @@
 """Finding the next path in a residual: coarse on grids, then fine on the best candidates."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ from nfirs_blocks.model.scenario import SPEED_OF_LIGHT_M_S, Scenario
 _GRID_LOSS = 1.25
 # A path that explains this share of the power summed over slots leaves no room for a better one.
 _CONVINCING_SHARE = 0.8
+_SURE_NOISE_SHARE = 0.65
+_AOD_CELLS_A_VECTOR = 32  # the scan is far slower on what is left over from whole vectors
 _MAX_DELAY_CELLS = 1 << 14
 
 
@@ -37,13 +40,16 @@ QUICK = Effort(departures=3, arrivals=4, is_thorough=False)
 THOROUGH = Effort(departures=8, arrivals=12, is_thorough=True)
 
 
-class _Arrival(NamedTuple):
-    energy: float
-    ring: int
-    up: float
-    across: float
-    sin_aod: float
+class _Departure(NamedTuple):
+    signature: np.ndarray
     delay_m: float
+    power: float
+    """Summed over slots."""
+    sin_aod: float
+
+
+_Arrival = tuple[float, float, float, int]
+"""A peak in the codebook: energy, row, column and ring."""
 
 
 class Detector:
@@ -57,12 +63,19 @@ class Detector:
         ratios = descent.sensing.frequency_ratios
         offset_hz = ((ratios[0] + ratios[-1]) / 2 - 1) * scenario.carrier_hz
         self.codebook = Codebook(scenario, descent.limits, static_path, offset_hz)
-        self._descent, self._limits = descent, descent.limits.T.tolist()
+        self._descent = descent
         self._slots, frames, pilots = scenario.tensor_shape
         self._resolution_m = scenario.ofdm.range_resolution_m
         self._delays = Grid.over(*delay_window_m, self._resolution_m / 2)
         aod_step = min(1, frames / FEW_MEASUREMENTS) ** 1.3 / scenario.ue.antennas
-        self._aods = Grid.over(*self._limits[SIN_AOD], aod_step)
+        self._aods = Grid.over(
+            descent.limits[0, SIN_AOD].item(), descent.limits[1, SIN_AOD].item(), aod_step
+        )
+        if self._aods.size > 1:
+            start, step, size = self._aods
+            whole = -(-size // _AOD_CELLS_A_VECTOR) * _AOD_CELLS_A_VECTOR
+            self._aods = Grid(start, step * (size - 1) / (whole - 1), whole)
+        self._sure_share = _CONVINCING_SHARE if self._slots >= FEW_MEASUREMENTS else math.inf
         self._is_aod_sharp = frames >= FEW_MEASUREMENTS or self._aods.size == 1
         most_delays = min(
             _MAX_DELAY_CELLS,
@@ -88,87 +101,94 @@ class Detector:
         ).tolist()
 
     def best_path(
-        self, fit: Fit, departures: list[list[float]], effort: Effort, least_energy: float
+        self,
+        fit: Fit,
+        departures: list[list[float]],
+        effort: Effort,
+        least_energy: float,
+        noise: float = 0.0,
     ) -> Fit | None:
-        """The one path that explains most of a fit's residual, if it explains ``least_energy``."""
+        """The one path that explains most of a fit's residual, if it explains ``least_energy``.
+
+        Given the ``noise`` variance, departures that cannot hold such a path beside most of their
+        own noise are passed over.
+        """
+        least_power = least_energy + _SURE_NOISE_SHARE * (self._slots - 1) * noise
         best, to_beat = None, least_energy
         for power, delay_cell, aod_cell in departures:
-            if power * _GRID_LOSS < to_beat:
+            if power * _GRID_LOSS < max(to_beat, least_power):
                 break
-            arrivals, power = self._arrivals(fit, delay_cell, aod_cell, effort)
-            for arrival in arrivals:
-                if arrival.energy * _GRID_LOSS < to_beat:
+            departure = self._sharpened(fit, delay_cell, aod_cell)
+            for arrival in (
+                self._arrivals(departure, effort) if departure.power > least_power else ()
+            ):
+                if arrival[0] * _GRID_LOSS < to_beat:
                     break
-                found = self._refined(fit, arrival)
+                found = self._descent.approach(fit.residual, self._start(departure, arrival))
                 if fit.cost - found.cost > to_beat:
                     best, to_beat = found, fit.cost - found.cost
             may_stop = self._is_aod_sharp and not effort.is_thorough
-            if best and may_stop and to_beat > _CONVINCING_SHARE * power:
+            if best and may_stop and to_beat > _CONVINCING_SHARE * departure.power:
                 break
         return best
 
     def rivals(self, fit: Fit, count: int) -> Iterator[Fit]:
         """Single paths that each explain some of a fit's residual, the likeliest first."""
         effort = THOROUGH._replace(arrivals=count)
-        arrivals = []
+        starts = []
         for _, delay_cell, aod_cell in self.departures(fit.residual, effort):
-            arrivals += self._arrivals(fit, delay_cell, aod_cell, effort)[0]
-        for arrival in sorted(arrivals, reverse=True)[:count]:
-            yield self._refined(fit, arrival)
+            departure = self._sharpened(fit, delay_cell, aod_cell)
+            starts += [(arrival, departure) for arrival in self._arrivals(departure, effort)]
+        for arrival, departure in sorted(starts, key=lambda start: -start[0][0])[:count]:
+            yield self._descent.approach(fit.residual, self._start(departure, arrival))
 
-    def _refined(self, fit: Fit, arrival: _Arrival) -> Fit:
-        return self._descent.approach(fit.residual, self._start(arrival))
-
-    def _arrivals(
-        self, fit: Fit, delay_cell: float, aod_cell: float, effort: Effort
-    ) -> tuple[list[_Arrival], float]:
-        """Directions for one departure, best first, and its power summed over slots."""
-        sin_aod = self._aods.at(aod_cell)
-        signature, delay_m, power = slot_signature(
-            self._descent.sensing,
-            fit.residual,
+    def _sharpened(self, fit: Fit, delay_cell: float, aod_cell: float) -> _Departure:
+        sin_aod, delays, sensing = self._aods.at(aod_cell), self._delays, self._descent.sensing
+        return _Departure(
+            *slot_signature(sensing, fit.residual, sin_aod, delays.at(delay_cell), delays.step / 2),
             sin_aod,
-            self._delays.at(delay_cell),
-            self._delays.step / 2,
         )
-        codebook = self.codebook
-        rings = range(codebook.ring_count)
+
+    def _arrivals(self, departure: _Departure, effort: Effort) -> Iterable[_Arrival]:
+        """The directions that match a departure's signature, best first."""
+        codebook, (signature, delay_m, power, _) = self.codebook, departure
+        first, last = 0, codebook.ring_count - 1
         if self._descent.delay_mode == TIED:
             doubt_m = self._resolution_m / (2 if effort.is_thorough else 32)
-            rings = range(
-                codebook.ring_of(delay_m + doubt_m), codebook.ring_of(delay_m - doubt_m) + 1
-            )
+            first, last = codebook.ring_of(delay_m + doubt_m), codebook.ring_of(delay_m - doubt_m)
         arrivals = []
-        for index in rings:
-            up, across, atoms = codebook.ring(index)
-            for energy, row, column in arrival_peaks(
-                signature, atoms, up.size, effort.arrivals
-            ).tolist():
-                arrivals.append(
-                    _Arrival(energy, index, up.at(row), across.at(column), sin_aod, delay_m)
-                )
-        if len(rings) == 1:
-            return arrivals, power
-        distinct: list[_Arrival] = []
-        for arrival in sorted(arrivals, reverse=True):
-            if len(distinct) < effort.arrivals and not any(
-                abs(arrival.up - other.up) < codebook.up_step
-                and abs(arrival.across - other.across) < codebook.across_step
-                for other in distinct
-            ):
-                distinct.append(arrival)
-        return distinct, power
+        for index in range(first, last + 1):
+            up, _, atoms = codebook.ring(index)
+            peaks = arrival_peaks(signature, atoms, up.size, effort.arrivals).tolist()
+            arrivals += [(energy, row, column, index) for energy, row, column in peaks]
+            if peaks and peaks[0][0] > self._sure_share * power and not effort.is_thorough:
+                break
+        if first == index:
+            return arrivals
+        return islice(self._distinct(sorted(arrivals, reverse=True)), effort.arrivals)
 
-    def _start(self, arrival: _Arrival) -> np.ndarray:
-        codebook, delay_m = self.codebook, arrival.delay_m
-        range_m = codebook.range_at(arrival.ring + 0.5)
+    def _distinct(self, arrivals: list[_Arrival]) -> Iterator[_Arrival]:
+        """Neighbouring rings show the same peak; only its best is worth refining."""
+        codebook = self.codebook
+        seen: list[tuple[float, float]] = []
+        for arrival in arrivals:
+            across, up = codebook.direction(*arrival[1:])
+            if all(
+                abs(up - other_up) >= codebook.up_step
+                or abs(across - other) >= codebook.across_step
+                for other, other_up in seen
+            ):
+                seen.append((across, up))
+                yield arrival
+
+    def _start(self, departure: _Departure, arrival: _Arrival) -> np.ndarray:
+        codebook, (_, row, column, ring) = self.codebook, arrival
+        range_m, delay_m = codebook.range_at(ring + 0.5), departure.delay_m
         if self._descent.delay_mode == TIED:
             if self._delays.size > 1:
-                nearest_m = codebook.range_at(arrival.ring + 1)
-                range_m = min(max(delay_m, nearest_m), codebook.range_at(arrival.ring))
+                range_m = min(max(delay_m, codebook.range_at(ring + 1)), codebook.range_at(ring))
             delay_m = range_m
-        cos_elevation, sin_azimuth = codebook.from_origin(arrival.across, arrival.up, range_m)
-        start = (cos_elevation, sin_azimuth, 1 / range_m, arrival.sin_aod, delay_m)
-        return np.array(
-            [[min(max(x, low), high) for x, (low, high) in zip(start, self._limits, strict=True)]]
+        cos_elevation, sin_azimuth = codebook.from_origin(
+            *codebook.direction(row, column, ring), range_m
         )
+        return np.array([(cos_elevation, sin_azimuth, 1 / range_m, departure.sin_aod, delay_m)])

@@ -20,13 +20,19 @@ from nfirs_blocks.model.sensing import Sensing
 _DEPENDENT_BELOW = 1e-11
 # The cost is a difference of energies, so it is only good to this share of the tensor's.
 _COST_ROUNDING = 1e-14
+# While the cost is above this share of it, single precision serves for the responses.
+_ROUGH_ABOVE = 1e-5
+# A step that promises up to this many times the tolerance is too short to go wrong. It is taken
+# without a new evaluation, so residual and factors lag it by about a noise variance.
+_UNCHECKED_STEP = 60
 
-Local = tuple[float, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+Local = tuple[float, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 @kernel
 def _linearise(factors: Factors, packed: np.ndarray) -> Local:
-    """Energy explained, best gains, each path's worth (L, 2), and Hessian and gradient (5L)."""
+    """Energy explained, best gains, each path's worth (L, 2), Hessian and gradient (5L), and how
+    each coordinate's column pulls on each gain (L, 5L and more)."""
     gram, products = sounding_gram(factors), project(factors, packed)
     count = len(gram) // 6
     size = 5 * count
@@ -61,7 +67,7 @@ def _linearise(factors: Factors, packed: np.ndarray) -> Local:
             hessian[i, j] = hessian[j, i] = (gain * gains[j // 5] * value).real
         if hessian[i, i] <= _DEPENDENT_BELOW * (gain * gains[i // 5] * gram[row, row]).real:
             hessian[i, i] = 0  # the gains can stand in for this coordinate, so it is held
-    return explained, gains, worth, hessian, gradient
+    return explained, gains, worth, hessian, gradient, solved
 
 
 @kernel
@@ -116,7 +122,7 @@ def _advance(
             step[5 * path],
             moved[path, SIN_AZIMUTH],
         )
-        if limits[0, SIN_AZIMUTH] + 1e-12 < turned < limits[1, SIN_AZIMUTH] - 1e-12:
+        if rise and limits[0, SIN_AZIMUTH] + 1e-12 < turned < limits[1, SIN_AZIMUTH] - 1e-12:
             across = turned * (1 - up * up) - up * rise * coordinates[path, SIN_AZIMUTH]
             moved[path, SIN_AZIMUTH] = across / np.sqrt((1 - up * up) * (1 - (up + rise) ** 2))
         if delay_mode != FREE:
@@ -131,6 +137,45 @@ def _advance(
 
 
 @kernel
+def _pulled_gains(
+    gains: np.ndarray, pulls: np.ndarray, ties: np.ndarray, step: np.ndarray
+) -> np.ndarray:
+    """The best gains after a short step. They mostly turn, so the change goes in the exponent."""
+    changes = np.zeros(len(gains), np.complex128)
+    for j in range(len(step)):
+        moved = 0.0
+        for i in range(len(step)):
+            moved += step[i] * ties[i, j]
+        for path in range(len(gains)):
+            changes[path] -= pulls[path, j] * gains[j // 5] * moved
+    for path in range(len(gains)):
+        changes[path] = gains[path] * np.exp(changes[path] / gains[path])
+    return changes
+
+
+@kernel
+def _swap_rows(rows: np.ndarray, first: int, count: int) -> None:
+    """Exchange ``count`` rows from ``first`` on with the ``count`` before them."""
+    for i in range(first, first + count):
+        for j in range(rows.shape[1]):
+            rows[i, j], rows[i - count, j] = rows[i - count, j], rows[i, j]
+
+
+@kernel
+def _swap_with_earlier(
+    path: int, coordinates: np.ndarray, gains: np.ndarray, worth: np.ndarray, factors: Factors
+) -> None:
+    slot, frame, pilot = factors
+    gains[path], gains[path - 1] = gains[path - 1], gains[path]
+    _swap_rows(coordinates, path, 1)
+    _swap_rows(worth, path, 1)
+    _swap_rows(pilot, 2 * path, 2)
+    for band in range(len(slot)):
+        _swap_rows(slot[band], 4 * path, 4)
+        _swap_rows(frame[band], 2 * path, 2)
+
+
+@kernel
 def refine(
     sensing: Sensing,
     packed: np.ndarray,
@@ -140,20 +185,22 @@ def refine(
     share_of_cost: float,
     share_of_fit: float,
     max_steps: int,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, np.ndarray, Factors]:
     """Descend from coordinates (L, 5) inside limits (2, 5) to the nearest least squares.
 
     It stops when a step promises less than these shares of the cost and of the energy explained.
-    Returns coordinates, gains,
-    the packed residual, its energy, and for each path (L, 2) the energy that it alone
-    explains and the share of its tensor that the others cannot make.
+    Returns the fields of ``Fit``, with the strongest path first.
     """
     total = energy(packed)
     rounding = _COST_ROUNDING * total
-    factors = path_factors(sensing, coordinates)
-    explained, gains, worth, hessian, gradient = _linearise(factors, packed)
-    damping = 0.0
+    coordinates = _advance(coordinates, np.zeros(coordinates.size), limits, FREE)  # into the box
+    factors, is_rough = path_factors(sensing, coordinates, True), True
+    explained, gains, worth, hessian, gradient, pulls = _linearise(factors, packed)
+    damping, last = 0.0, gains[:0]
     for _ in range(max_steps):
+        if is_rough and total - explained < _ROUGH_ABOVE * total and not share_of_fit:
+            factors, is_rough = path_factors(sensing, coordinates, False), False
+            explained, gains, worth, hessian, gradient, pulls = _linearise(factors, packed)
         ties = tie_delays(coordinates, delay_mode, 5)
         curve, slope = congruence(ties, hessian), np.zeros(len(ties))
         for i in range(len(ties)):
@@ -170,15 +217,26 @@ def refine(
             break
         if promised > 0:
             trial = _advance(coordinates, step, limits, delay_mode)
-            trial_factors = path_factors(sensing, trial)
+            is_sure = promised < min(_UNCHECKED_STEP * enough, 0.005 * worth[:, 0].min())
+            for path in range(len(trial)):  # towards the poles, even short steps are curved
+                is_sure = is_sure and abs(trial[path, COS_ELEVATION]) < 0.9
+            if is_sure and share_of_cost and not damping:
+                coordinates, last = trial, _pulled_gains(gains, pulls, ties, step)
+                break
+            trial_factors = path_factors(sensing, trial, is_rough)
             local = _linearise(trial_factors, packed)
             gained = local[0] - explained
             if gained > -rounding:
                 coordinates, factors = trial, trial_factors
-                explained, gains, worth, hessian, gradient = local
+                explained, gains, worth, hessian, gradient, pulls = local
             if gained + rounding > 0.25 * promised:
                 damping *= 0.2
                 continue
         damping = max(8 * damping, 0.02)
     residual = subtract_paths(packed, factors, gains)
-    return coordinates, gains, residual, energy(residual), worth
+    gains = last if len(last) else gains
+    for path in range(1, len(gains)):
+        while path and abs(gains[path]) > abs(gains[path - 1]):
+            _swap_with_earlier(path, coordinates, gains, worth, factors)
+            path -= 1
+    return coordinates, gains, residual, energy(residual), worth, factors

@@ -6,16 +6,17 @@ import numpy as np
 
 from nfirs_blocks.errors import InputError
 from nfirs_blocks.estimators.false_alarm import noise_levels
+from nfirs_blocks.estimators.fitter import WorkedPaths
 from nfirs_blocks.estimators.interface import Options
 from nfirs_blocks.estimators.ml.common_offset import share_one_offset
 from nfirs_blocks.estimators.ml.descent import Descent, Fit
 from nfirs_blocks.estimators.ml.detector import Detector
 from nfirs_blocks.estimators.ml.pursuit import Pursuit
-from nfirs_blocks.estimators.ml.repair import best_any_count, best_of_count
+from nfirs_blocks.estimators.ml.repair import best_any_count, best_of_count, crowding
 from nfirs_blocks.estimators.search_box import coordinate_limits, delay_window_m, wrapping_columns
-from nfirs_blocks.model.coordinate_kernels import CURVATURE, DELAY_M, coordinates_of, paths_of
-from nfirs_blocks.model.jacobian_kernels import FREE, OFFSET, TIED, pack_tensor
-from nfirs_blocks.model.paths import Paths
+from nfirs_blocks.model.coordinate_kernels import DELAY_M, coordinates_of, fields_of
+from nfirs_blocks.model.jacobian_kernels import FREE, TIED, pack_tensor, path_factors
+from nfirs_blocks.model.paths import DELAY_MODES, Paths
 from nfirs_blocks.model.scenario import Scenario
 from nfirs_blocks.model.sensing import sensing_of, without_static_part
 
@@ -46,6 +47,7 @@ class MaximumLikelihood:
         sensing = sensing_of(scenario, options.static_path, options.wideband)
         # A common offset is unknown until there are paths, so those are found with free delays.
         self._descent = Descent(sensing, limits, TIED if options.delay == "tied" else FREE)
+        self._last_descent = Descent(sensing, limits, DELAY_MODES.index(options.delay))
         self._detector = Detector(scenario, self._descent, self._window_m, options.static_path)
         self._wrapping = wrapping_columns(scenario, limits)
 
@@ -56,10 +58,19 @@ class MaximumLikelihood:
     def refit(self, tensor: np.ndarray, prior: Paths) -> Paths:
         """Start from earlier paths. What they leave unexplained is searched for as in ``fit``."""
         pursuit = self._pursuit(tensor)
-        start = coordinates_of(prior)[: self._most_paths].clip(*self._descent.limits)
+        start = coordinates_of(prior)[: self._most_paths]
         if self._options.delay == "tied":
-            start[:, DELAY_M] = 1 / start[:, CURVATURE]
+            nearest_m, farthest_m = self._window_m
+            start[:, DELAY_M] = [
+                min(max(r, nearest_m), farthest_m) for r in prior.range_m[: len(start)].tolist()
+            ]
         return self._complete(pursuit, pursuit.settle(start), is_tracking=True)
+
+    def polish(self, tensor: np.ndarray, paths: Paths) -> Paths:
+        """The nearest maximum to paths that this method gave, with no search."""
+        pursuit = self._pursuit(tensor)
+        fit = self._last_descent.settle(pursuit.packed, coordinates_of(paths))
+        return self._paths(fit, pursuit.packed, crowding(pursuit, fit))
 
     def _pursuit(self, tensor: np.ndarray) -> Pursuit:
         packed = pack_tensor(without_static_part(tensor) if self._options.static_path else tensor)
@@ -71,24 +82,25 @@ class MaximumLikelihood:
         else:
             most = min(MOST_AUTO_PATHS, self._most_paths)
             fit = best_any_count(pursuit, fit, most, is_tracking)
-        if self._options.delay == "tied" or not len(fit.gains):
-            return paths_of(fit.coordinates, fit.gains)
-        if self._options.delay == "offset":
+        if self._options.delay == "offset" and fit.size:
             codebook, ofdm = self._detector.codebook, self._scenario.ofdm
             start = share_one_offset(fit, self._descent.limits, codebook, ofdm)
-            descent = self._descent._replace(delay_mode=OFFSET)
-            fit = descent.settle(pursuit.packed, start)
-        return self._inside_window(fit)
+            fit = self._last_descent.settle(pursuit.packed, start)
+        return self._paths(fit, pursuit.packed, crowding(pursuit, fit))
 
-    def _inside_window(self, fit: Fit) -> Paths:
-        """Move delays by whole periods of the pilots, and turn the gains to match."""
-        period_m = self._scenario.ofdm.unambiguous_range_m
-        if math.isinf(period_m):
-            return paths_of(fit.coordinates, fit.gains)
-        coordinates = fit.coordinates.copy()
-        shifts_m = (coordinates[:, DELAY_M] - self._window_m[0]) // period_m * period_m
-        if self._options.delay == "offset":
-            shifts_m[:] = shifts_m[np.argmax(np.abs(fit.gains))]
-        coordinates[:, DELAY_M] -= shifts_m
-        turns = self._descent.sensing.pilot_turns_per_m[0] * shifts_m
-        return paths_of(coordinates, fit.gains * np.exp(-2j * np.pi * turns))
+    def _paths(self, fit: Fit, packed: np.ndarray, doubt: str | None = None) -> Paths:
+        """Untied delays move into their window by whole periods of the pilots."""
+        coordinates, period_m = fit.coordinates, self._scenario.ofdm.unambiguous_range_m
+        if not fit.size:
+            return Paths.none()
+        if self._options.delay != "tied" and math.isfinite(period_m):
+            shifts_m = (coordinates[:, DELAY_M] - self._window_m[0]) // period_m * period_m
+            if self._options.delay == "offset":
+                shifts_m[:] = shifts_m[0]
+            if shifts_m.any():
+                coordinates[:, DELAY_M] -= shifts_m
+                turns = self._descent.sensing.pilot_turns_per_m[0] * shifts_m
+                factors = path_factors(self._descent.sensing, coordinates, False)
+                fit = fit._replace(gains=fit.gains * np.exp(-2j * np.pi * turns), factors=factors)
+        work = coordinates, fit.factors, packed, fit.residual, fit.cost, doubt
+        return WorkedPaths(*fields_of(coordinates), fit.gains, *work)

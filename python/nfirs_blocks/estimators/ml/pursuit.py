@@ -11,9 +11,14 @@ from nfirs_blocks.estimators.residual import ROUNDING_POWER
 from nfirs_blocks.model.jacobian_kernels import energy
 
 # Paths fitted one at a time leave errors. A peak this far below them may be such an error.
-_LEAKAGE_SHARE = 0.02
+_LEAKAGE_SHARE = 0.04
 # A path of which the others can make more than half may be one of a pair standing in for one.
 _DISTINCT_SHARE = 0.5
+
+_NONE = np.empty((1, 0, 1), complex)
+_NO_PATHS = Fit(
+    np.empty((0, 5)), _NONE.ravel(), _NONE, 0.0, np.empty((0, 2)), (_NONE, _NONE, _NONE[0])
+)
 
 
 class Pursuit(NamedTuple):
@@ -28,14 +33,14 @@ class Pursuit(NamedTuple):
     """These three are the fields of ``NoiseLevels``."""
 
     def empty(self) -> Fit:
-        nothing = np.empty((0, 5)), np.empty(0, complex)
-        return Fit(*nothing, self.packed, energy(self.packed), np.empty((0, 2)))
+        return _NO_PATHS._replace(residual=self.packed, cost=energy(self.packed))
 
     def settle(self, coordinates: np.ndarray, max_steps: int = 60) -> Fit:
         """All paths fitted together."""
         fit = self.descent.settle(self.packed, coordinates, max_steps)
+        stopped = fit
         for path, column in self._at_aliased_limit(fit) if self.wrapping and max_steps else ():
-            mirrored = fit.coordinates.copy()
+            mirrored = stopped.coordinates.copy()
             mirrored[path, column] = self.descent.limits[:, column].sum() - mirrored[path, column]
             other = self.descent.settle(self.packed, mirrored, max_steps)
             fit = other if other.cost < fit.cost else fit
@@ -52,13 +57,15 @@ class Pursuit(NamedTuple):
     def grow(self, fit: Fit, most: int, only_significant: bool, effort: Effort = QUICK) -> Fit:
         """Add paths one by one, up to ``most``, and settle them."""
         unsettled_energy = 0.0
-        while len(fit.gains) < most:
-            departures = self.detector.departures(fit.residual, effort)
+        while fit.size < most:
             found, leakage = None, _LEAKAGE_SHARE * unsettled_energy
+            is_nearly_done = only_significant and fit.cost < 1.5 * leakage
+            departures = [] if is_nearly_done else self.detector.departures(fit.residual, effort)
             if departures and departures[0][0] > leakage:
                 significant = self._significant_energy(fit)
                 least = max(leakage, significant if only_significant else 0.0)
-                found = self.detector.best_path(fit, departures, effort, least)
+                noise = self.noise(fit) if only_significant else 0.0
+                found = self.detector.best_path(fit, departures, effort, least, noise)
                 if found and fit.cost - found.cost < 1.2 * significant and effort is QUICK:
                     found = self.next_path(fit, fit.cost - found.cost) or found
             if found:
@@ -77,16 +84,16 @@ class Pursuit(NamedTuple):
 
     def shrink(self, fit: Fit, count: int) -> Fit:
         """Drop the paths that matter least, down to ``count``."""
-        while len(fit.gains) > count:
+        while fit.size > count:
             fit = min((self._without(fit, path) for path in _suspects(fit)), key=lambda f: f.cost)
         return fit
 
     def prune(self, fit: Fit) -> Fit:
         """Drop the paths that the others make up for to within the noise."""
-        while len(fit.gains):
+        while fit.size:
             allowed = self.path_level * self.noise(fit)
             for path in _suspects(fit):
-                alone, distinct_share = fit.worth[path]
+                alone, distinct_share = fit.worth[path].tolist()
                 if alone < 3 * allowed or distinct_share < _DISTINCT_SHARE:
                     fewer = self._without(fit, path)
                     if fewer.cost - fit.cost < self._significant_energy(fewer):
@@ -109,7 +116,7 @@ class Pursuit(NamedTuple):
         ]
 
     def _spare(self, fit: Fit) -> float:
-        return max(self.entries - 3.5 * len(fit.gains), 1.0)
+        return max(self.entries - 3.5 * fit.size, 1.0)
 
     def _significant_energy(self, fit: Fit) -> float:
         # The noise is estimated from the same residual, which gives the test a beta tail.

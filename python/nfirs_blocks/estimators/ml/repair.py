@@ -5,6 +5,7 @@ then beats every true path, and further paths pile up beside it to mend the misf
 """
 
 import math
+from itertools import chain, islice
 
 import numpy as np
 
@@ -12,11 +13,13 @@ from nfirs_blocks.estimators.ml.descent import Fit
 from nfirs_blocks.estimators.ml.detector import THOROUGH
 from nfirs_blocks.estimators.ml.kin_kernels import kinship
 from nfirs_blocks.estimators.ml.pursuit import Pursuit
+from nfirs_blocks.model.jacobian_kernels import path_factors
 
 _ROUNDS = 6
 _RESTARTS = 32
 _SPARE_PATHS = 8
 _MOST_PATHS_IN_RESTART = 4
+_CROWD = 5
 _KIN_ABOVE = 0.5
 # Roughly the log of how many different signatures one path can put in the slots, or the frames.
 _LOG_CHOICES = (8.5, 5.5)
@@ -43,7 +46,7 @@ def best_any_count(pursuit: Pursuit, fit: Fit, most: int, is_tracking: bool) -> 
     if not is_tracking or pursuit.excess(fit) > 1:
         fit = pursuit.grow(fit, most, only_significant=True)
     fit = pursuit.prune(fit)
-    for _ in range(_ROUNDS):
+    for _ in range(_ROUNDS // 2):
         for group in _doubtful_groups(pursuit, fit)[:2]:
             other = _restart(pursuit, fit, group, min(len(group), _MOST_PATHS_IN_RESTART))
             other = pursuit.prune(pursuit.grow(other, most, only_significant=True))
@@ -55,9 +58,17 @@ def best_any_count(pursuit: Pursuit, fit: Fit, most: int, is_tracking: bool) -> 
     return fit
 
 
+def crowding(pursuit: Pursuit, fit: Fit) -> str | None:
+    """Says so if the repairs left a pile of paths that others might have fitted as well."""
+    groups = _doubtful_groups(pursuit, fit) if fit.size >= _CROWD else []
+    if groups and len(groups[0]) >= _CROWD:
+        return f"{len(groups[0])} paths are too alike for this many slots and frames to tell apart"
+    return None
+
+
 def _penalised_cost(pursuit: Pursuit, fit: Fit) -> float:
     return pursuit.entries * math.log(max(fit.cost, 1e-13 * pursuit.entries)) + (
-        pursuit.path_level * len(fit.gains)
+        pursuit.path_level * fit.size
     )
 
 
@@ -82,7 +93,8 @@ def _restart_at_misfit(pursuit: Pursuit, fit: Fit, count: int) -> Fit | None:
     misfit = pursuit.next_path(fit)
     if not misfit:
         return None
-    likeness = kinship(pursuit.descent.sensing, fit.joined(misfit).coordinates)[:, -1, :-1].max(0)
+    joined = path_factors(pursuit.descent.sensing, fit.joined(misfit).coordinates, False)
+    likeness = kinship(joined)[:, -1, :-1].max(axis=0)
     for least_likeness in (_KIN_ABOVE, _KIN_ABOVE / 3):
         group = np.flatnonzero(likeness > least_likeness)
         for size in sorted({min(len(group) + extra, _MOST_PATHS_IN_RESTART) for extra in (0, 1)}):
@@ -95,11 +107,11 @@ def _restart_at_misfit(pursuit: Pursuit, fit: Fit, count: int) -> Fit | None:
 
 def _doubtful_groups(pursuit: Pursuit, fit: Fit) -> list[np.ndarray]:
     """Groups of kin so large that wrong paths could have fitted as well, the largest first."""
-    if len(fit.gains) < 2:
+    if fit.size < 2:
         return []
     sensing = pursuit.descent.sensing
-    is_kin = kinship(sensing, fit.coordinates) > _KIN_ABOVE
-    if np.count_nonzero(is_kin) == 2 * len(fit.gains):
+    is_kin = kinship(fit.factors) > _KIN_ABOVE
+    if np.count_nonzero(is_kin) == 2 * fit.size:
         return []
     groups = {}
     dimensions = sensing.schedule.shape[1], sensing.precoder.shape[1]
@@ -118,8 +130,16 @@ def _restart(pursuit: Pursuit, fit: Fit, group: np.ndarray, size: int) -> Fit:
     kept = pursuit.settle(np.delete(fit.coordinates, group, axis=0), max_steps=0)
     local = pursuit._replace(packed=kept.residual)
     best = start = local.empty()
-    for first in pursuit.detector.rivals(start, _RESTARTS):
-        other = local.grow(first, size, only_significant=True)
-        if _penalised_cost(local, other) < _penalised_cost(local, best):
-            best = other
+    rivals = pursuit.detector.rivals(start, _RESTARTS)
+    tried: list[Fit] = []
+    # Most often the group stands in for two paths, which are far quicker to try.
+    for most in sorted({min(size, 2), size}):
+        for first in chain(list(tried), rivals) if most == size else islice(rivals, _RESTARTS // 4):
+            tried.append(first)
+            other = local.grow(first, most, only_significant=True)
+            if _penalised_cost(local, other) < _penalised_cost(local, best):
+                best = other
+                whole = pursuit.settle(kept.joined(best).coordinates)
+                if pursuit.excess(whole) < 1 and not _doubtful_groups(pursuit, whole):
+                    return whole
     return pursuit.settle(kept.joined(best).coordinates)

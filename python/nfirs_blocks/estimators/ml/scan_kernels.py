@@ -3,34 +3,46 @@
 import numpy as np
 
 from nfirs_blocks.compiled import kernel
-from nfirs_blocks.model.algebra_kernels import add_scaled, fill_phasors
+from nfirs_blocks.model.algebra_kernels import fill_phasors
 from nfirs_blocks.model.jacobian_kernels import ue_wave
 from nfirs_blocks.model.sensing import Sensing
 
 
 @kernel
-def _add_match_power(
-    power: np.ndarray, atoms: np.ndarray, real: np.ndarray, imag: np.ndarray, work: np.ndarray
-) -> None:
-    """Add |atomᴴx|² for every column of atoms (2, K, G); K is padded to a multiple of four."""
-    sum_real, sum_imag = work[0], work[1]
-    for g in range(len(power)):
-        sum_real[g] = sum_imag[g] = 0
-    for k in range(0, atoms.shape[1], 4):
-        a0, a1, a2, a3 = real[k], real[k + 1], real[k + 2], real[k + 3]
-        b0, b1, b2, b3 = imag[k], imag[k + 1], imag[k + 2], imag[k + 3]
-        x, y = atoms[0, k : k + 4], atoms[1, k : k + 4]
+def _add_match_power(power: np.ndarray, atoms: np.ndarray, vectors: np.ndarray) -> None:
+    """Add |atomᴴx|² for each x of split vectors (2, K, n) and each column of atoms (2, K, G).
+
+    K is padded to a multiple of four.
+    """
+    sum_real, sum_imag = np.zeros(len(power), np.float32), np.zeros(len(power), np.float32)
+    for n in range(vectors.shape[2]):
+        for k in range(0, atoms.shape[1], 4):
+            a0, a1, b0, b1 = (
+                vectors[0, k, n],
+                vectors[0, k + 1, n],
+                vectors[1, k, n],
+                vectors[1, k + 1, n],
+            )
+            a2, a3 = vectors[0, k + 2, n], vectors[0, k + 3, n]
+            b2, b3 = vectors[1, k + 2, n], vectors[1, k + 3, n]
+            for g in range(len(power)):
+                x0, x1, y0, y1 = (
+                    atoms[0, k, g],
+                    atoms[0, k + 1, g],
+                    atoms[1, k, g],
+                    atoms[1, k + 1, g],
+                )
+                x2, x3 = atoms[0, k + 2, g], atoms[0, k + 3, g]
+                y2, y3 = atoms[1, k + 2, g], atoms[1, k + 3, g]
+                sum_real[g] += (
+                    a0 * x0 + b0 * y0 + a1 * x1 + b1 * y1 + a2 * x2 + b2 * y2 + a3 * x3 + b3 * y3
+                )
+                sum_imag[g] += (
+                    b0 * x0 - a0 * y0 + b1 * x1 - a1 * y1 + b2 * x2 - a2 * y2 + b3 * x3 - a3 * y3
+                )
         for g in range(len(power)):
-            x0, x1, x2, x3 = x[0, g], x[1, g], x[2, g], x[3, g]
-            y0, y1, y2, y3 = y[0, g], y[1, g], y[2, g], y[3, g]
-            sum_real[g] += (
-                a0 * x0 + b0 * y0 + a1 * x1 + b1 * y1 + a2 * x2 + b2 * y2 + a3 * x3 + b3 * y3
-            )
-            sum_imag[g] += (
-                b0 * x0 - a0 * y0 + b1 * x1 - a1 * y1 + b2 * x2 - a2 * y2 + b3 * x3 - a3 * y3
-            )
-    for g in range(len(power)):
-        power[g] += sum_real[g] * sum_real[g] + sum_imag[g] * sum_imag[g]
+            power[g] += sum_real[g] * sum_real[g] + sum_imag[g] * sum_imag[g]
+            sum_real[g] = sum_imag[g] = 0
 
 
 @kernel
@@ -103,19 +115,25 @@ def departure_peaks(
     ``delay_atoms`` is complex (delays, P). Delays are visited by falling energy, and those left
     are skipped once a peak holds ``enough_share`` of the next one's energy.
     """
-    single = packed.astype(np.float32)
-    delays, frames = len(delay_atoms), packed.shape[2] // slots
-    folded, energies = np.zeros((delays, 2, packed.shape[2]), np.float32), np.empty(delays)
+    single = np.empty(packed.shape, np.float32)
+    source, target = packed.reshape(packed.size), single.reshape(packed.size)
+    for n in range(len(source)):
+        target[n] = source[n]
+    delays, count = len(delay_atoms), packed.shape[2]
+    folded = np.zeros((delays, 2, aod_atoms.shape[1] * slots), np.float32)
+    energies = np.empty(delays)
     for d in range(delays):
-        real, imag = folded[d, 0], folded[d, 1]
         for p in range(packed.shape[1]):
-            add_scaled(real, imag, delay_atoms[d, p].conjugate(), single[0, p], single[1, p])
+            a, b = np.float32(delay_atoms[d, p].real), np.float32(delay_atoms[d, p].imag)
+            for n in range(count):
+                x, y = single[0, p, n], single[1, p, n]
+                folded[d, 0, n] += a * x + b * y
+                folded[d, 1, n] += a * y - b * x
         total = np.float32(0)
-        for n in range(len(real)):
-            total += real[n] * real[n] + imag[n] * imag[n]
+        for n in range(count):
+            total += folded[d, 0, n] * folded[d, 0, n] + folded[d, 1, n] * folded[d, 1, n]
         energies[d] = total
     power = np.zeros((delays, aod_atoms.shape[2]), np.float32)
-    work, row = np.empty((2, power.shape[1]), np.float32), np.zeros((2, frames + 3), np.float32)
     highest = 0.0
     for _ in range(delays):
         d = 0
@@ -125,10 +143,7 @@ def departure_peaks(
         if highest > enough_share * energies[d]:
             break
         energies[d] = -1
-        for q in range(slots):
-            for t in range(frames):
-                row[0, t], row[1, t] = folded[d, 0, t * slots + q], folded[d, 1, t * slots + q]
-            _add_match_power(power[d], aod_atoms, row[0], row[1], work)
+        _add_match_power(power[d], aod_atoms, folded[d].reshape(2, aod_atoms.shape[1], slots))
         highest = max(highest, _highest(power[d]))
     return _local_peaks(power, count)
 
@@ -198,7 +213,5 @@ def slot_signature(
 def arrival_peaks(signature: np.ndarray, atoms: np.ndarray, rows: int, count: int) -> np.ndarray:
     """Peaks of a slot signature's match with one ring of the codebook, whose grid has ``rows``."""
     power = np.zeros(atoms.shape[2], np.float32)
-    _add_match_power(
-        power, atoms, signature[0], signature[1], np.empty((2, len(power)), np.float32)
-    )
+    _add_match_power(power, atoms, signature.reshape(2, signature.shape[1], 1))
     return _local_peaks(power.reshape(rows, len(power) // rows), count)

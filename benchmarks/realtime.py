@@ -1,0 +1,171 @@
+"""Raw samples to estimates: rate, latency and start-up, in a flowgraph and in the command.
+
+The capture has an unknown start, carrier and clock offsets and DC, and the estimator has its
+defaults, so it also finds the number of paths, the delay offset and the drift.
+"""
+
+import json
+import subprocess
+import tempfile
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import pmt
+from common import NFIRS, PAPER, SEPARATE_CLOCKS, read_flags, show, simulate
+
+import nfirs_blocks as nfirs
+from gnuradio import blocks, gr
+from nfirs_blocks.captures.zmq_endpoint import Endpoint
+from nfirs_blocks.captures.zmq_samples import SampleSender
+from nfirs_blocks.ofdm.layout import FrameLayout
+
+LAYOUT = FrameLayout(PAPER)
+PACE_HZ, PIECE, WARM_UP = 20e6, 1 << 15, 100
+
+
+class Copy(gr.sync_block):
+    def __init__(self):
+        gr.sync_block.__init__(self, "copy", [np.complex64], [np.complex64])
+
+    def work(self, input_items, output_items):
+        output_items[0][:] = input_items[0]
+        return len(output_items[0])
+
+
+class Stopwatch(gr.basic_block):
+    def __init__(self):
+        gr.basic_block.__init__(self, "stopwatch", None, None)
+        self.times_s, self.good = [], 0
+        self.message_port_register_in(pmt.intern("in"))
+        self.set_msg_handler(pmt.intern("in"), self.note)
+
+    def note(self, message):
+        self.times_s.append(time.perf_counter())
+        self.good += str(pmt.dict_ref(message, pmt.intern("status"), pmt.PMT_NIL)) != "invalid"
+
+
+def copy_rate(capture):
+    flowgraph, copy = gr.top_block(), Copy()
+    data = capture.with_suffix(".sigmf-data")
+    flowgraph.connect(blocks.file_source(8, str(data)), copy, blocks.null_sink(8))
+    started = time.perf_counter()
+    flowgraph.run()
+    return data.stat().st_size / 8 / (time.perf_counter() - started)
+
+
+def through_flowgraph(source):
+    flowgraph, receiver, stopwatch = gr.top_block(), nfirs.sounder_rx(), Stopwatch()
+    flowgraph.connect(source, receiver)
+    flowgraph.msg_connect(receiver, "estimates", stopwatch, "in")
+    nfirs.run(flowgraph)
+    return stopwatch.times_s, stopwatch.good
+
+
+def through_command(*words):
+    with subprocess.Popen(
+        [*NFIRS, "estimate", *words, "--json"], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    ) as process:
+        lines = [(time.perf_counter(), line) for line in process.stdout]
+    return [at_s for at_s, _ in lines], sum(
+        json.loads(line)["status"] != "invalid" for _, line in lines
+    )
+
+
+def paced(capture, receive):
+    """Send at 20 MS/s over ZMQ. Latency runs from when a frame's last sample was due to its
+    estimate, so any backlog counts."""
+    samples, due_s = np.memmap(capture.with_suffix(".sigmf-data"), np.complex64, "r"), []
+    sender, lead = SampleSender(Endpoint("tcp://127.0.0.1:0", bind=True)), WARM_UP * LAYOUT.length
+
+    def send():
+        with sender:
+            sender.wait_for_peer(60)
+            sender.send(nfirs.SampleChunk(samples[:lead]))
+            time.sleep(2)  # the receiver loads its kernels
+            due_s.append(time.perf_counter())
+            for first in range(lead, len(samples), PIECE):
+                time.sleep(
+                    max(due_s[0] + (first + PIECE - lead) / PACE_HZ - time.perf_counter(), 0)
+                )
+                sender.send(nfirs.SampleChunk(samples[first : first + PIECE]))
+
+    thread = threading.Thread(target=send)
+    thread.start()
+    times_s = np.array(receive(sender.address)[0])
+    thread.join()
+    ends = SEPARATE_CLOCKS["timing_offset_samples"] + (
+        np.arange(len(times_s)) + 1
+    ) * LAYOUT.length * (1 + 5e-6)
+    latencies_s = times_s - due_s[0] - (ends - lead) / PACE_HZ
+    return np.percentile(latencies_s[WARM_UP:-1], [50, 99]) * 1e3
+
+
+def start_up_s(*words):
+    def once():
+        started = time.perf_counter()
+        subprocess.run([*NFIRS, *words], check=True, capture_output=True)
+        return time.perf_counter() - started
+
+    return min(once(), once())
+
+
+def main():
+    count = read_flags(__doc__, 3000).trials
+    with tempfile.TemporaryDirectory() as folder:
+        capture, tensors = Path(folder, "run.sigmf-meta"), Path(folder, "one.npy")
+        simulate(capture, count + 1, SEPARATE_CLOCKS)
+        simulate(tensors, 1, {})
+        bare = copy_rate(capture)
+        rows = [("bare Python copy block", bare / 1e6, "1", "-", "-", "-")]
+        for name, from_file, from_wire in (
+            (
+                "flowgraph",
+                lambda: through_flowgraph(nfirs.sample_file_source(capture)),
+                lambda address: through_flowgraph(nfirs.zmq_sample_source(address, linger_s=0)),
+            ),
+            (
+                "`nfirs estimate`",
+                lambda: through_command(str(capture)),
+                lambda address: through_command(address, "--scenario=paper", "--linger-s=0"),
+            ),
+        ):
+            times_s, good = from_file()
+            rate = (len(times_s) - 1 - WARM_UP) * LAYOUT.length / (times_s[-1] - times_s[WARM_UP])
+            rows.append(
+                (
+                    name,
+                    rate / 1e6,
+                    f"{rate / bare:.3f}",
+                    f"{good} of {count}",
+                    *paced(capture, from_wire),
+                )
+            )
+        show(
+            (
+                "chain",
+                "MS/s",
+                "ratio to copy",
+                "estimated",
+                "latency ms: median",
+                "99th percentile",
+            ),
+            rows,
+        )
+        rows = [
+            ("`nfirs --help`", start_up_s("--help")),
+            (
+                "`nfirs estimate`, one tensor",
+                start_up_s("estimate", str(tensors), "--scenario=paper"),
+            ),
+            (
+                "`nfirs estimate`, one sounding of samples",
+                start_up_s("estimate", str(capture), "--soundings=1"),
+            ),
+        ]
+        show(("whole command", "seconds"), rows, digits=2)
+
+
+if __name__ == "__main__":
+    main()

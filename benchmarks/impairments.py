@@ -12,7 +12,7 @@ from nfirs_blocks.ofdm.link import sound_over_link
 
 
 class Side(NamedTuple):
-    """One way of receiving. ``sent`` changes the scenario of both ends, ``known`` the receiver's."""
+    """``sent`` changes the scenario of both ends, and ``known`` that of the receiver."""
 
     sent: dict = {}  # noqa: RUF012
     known: dict = {}  # noqa: RUF012

@@ -115,7 +115,7 @@ def main():
     count = read_flags(__doc__, 3000).trials
     with tempfile.TemporaryDirectory() as folder:
         capture, tensors = Path(folder, "run.sigmf-meta"), Path(folder, "one.npy")
-        simulate(capture, count + 1, SEPARATE_CLOCKS)
+        simulate(capture, count, SEPARATE_CLOCKS)
         simulate(tensors, 1, {})
         bare = copy_rate(capture)
         rows = [("bare Python copy block", bare / 1e6, "1", "-", "-", "-")]

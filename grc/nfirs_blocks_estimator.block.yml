@@ -56,6 +56,13 @@ parameters:
   options: ["True", "False"]
   option_labels: ["Yes", "No"]
   hide: part
+- id: own_process
+  label: Own Process
+  dtype: bool
+  default: "False"
+  options: ["True", "False"]
+  option_labels: ["Yes", "No"]
+  hide: part
 
 inputs:
 - domain: message
@@ -78,6 +85,7 @@ templates:
         track=${track},
         smoothing=${smoothing},
         weighted_svd=${weighted_svd},
+        own_process=${own_process},
     )
   callbacks:
   - set_method(${method})
@@ -101,5 +109,6 @@ documentation: |-
     Track: start each sounding from the last, and give paths an id
     Smoothing: spatial smoothing, for harmonic
     Weighted SVD: for harmonic at low SNR
+    Own Process: estimate in a child process, where no other Python block or display can slow it
 
 file_format: 1

@@ -48,6 +48,13 @@ parameters:
   default: "False"
   options: ["True", "False"]
   option_labels: ["Yes", "No"]
+- id: own_process
+  label: Own Process
+  dtype: bool
+  default: "True"
+  options: ["True", "False"]
+  option_labels: ["Yes", "No"]
+  hide: part
 
 inputs:
 - domain: stream
@@ -75,6 +82,7 @@ templates:
         wideband=${wideband},
         track=${track},
         live=${live},
+        own_process=${own_process},
     )
   callbacks:
   - set_method(${method})
@@ -100,5 +108,6 @@ documentation: |-
     Track: start each sounding from the last, and give paths an id
     Live: for a radio or a PUB socket: under overload, drop the oldest sounding rather than hold
       back the input
+    Own Process: estimate in a child process, where no other Python block or display can slow it
 
 file_format: 1

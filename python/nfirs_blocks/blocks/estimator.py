@@ -6,8 +6,8 @@ from typing import Any
 from nfirs_blocks.blocks.base import QUEUE_LIMIT, Block
 from nfirs_blocks.blocks.messages import as_sounding
 from nfirs_blocks.blocks.parameters import ScenarioSource, open_scenario
-from nfirs_blocks.control.tracker import Tracker
-from nfirs_blocks.estimators.estimator import Estimator
+from nfirs_blocks.control.estimation import Estimation, Job
+from nfirs_blocks.control.estimation_process import EstimationProcess
 from nfirs_blocks.estimators.interface import Options, path_count
 from nfirs_blocks.model.sounding import DROPPED
 
@@ -29,10 +29,11 @@ class estimator(Block):
         track: bool = False,
         smoothing: bool = False,
         weighted_svd: bool = False,
+        own_process: bool = False,
     ) -> None:
         super().__init__()
         self.scenario = open_scenario(scenario)
-        self._options = Options(
+        options = Options(
             paths=path_count(paths),
             delay=delay,
             static_path=static_path,
@@ -40,19 +41,18 @@ class estimator(Block):
             smoothing=smoothing,
             weighted_svd=weighted_svd,
         )
-        self._is_tracking, self.received, self.dropped = track, 0, 0
-        built = Estimator(self.scenario, method, self._options)
-        self._estimate = Tracker(built).update if track else built.estimate
+        self.received = self.dropped = 0
+        job = Job(self.scenario, method, options, track)
+        self._estimation = EstimationProcess(job) if own_process else Estimation(job)
         self.add_input("pdus", self._on_pdu)
         self.add_output("estimates")
 
     def set_method(self, method: str) -> None:
         """Tracking pauses while the method is one that cannot track."""
-        built = Estimator(self.scenario, method, self._options)
-        can_track = self._is_tracking and built.takes_prior
-        self._estimate = Tracker(built).update if can_track else built.estimate
+        self._estimation.set_method(method)
 
     def finish(self) -> None:
+        self._estimation.close()
         if self.dropped:
             self.warn(f"dropped {self.dropped} of {self.received} soundings under overload")
 
@@ -63,7 +63,6 @@ class estimator(Block):
         if not sounding.fault and self.backlog("pdus") >= limit:
             self.dropped += 1
             sounding = dataclasses.replace(sounding, fault=DROPPED)
-        record = self._estimate(sounding).to_record()
-        if sounding.truth:
-            record["truth"] = sounding.truth.to_record(self.scenario)
-        self.publish("estimates", record)
+        self._estimation.submit(sounding)
+        for record in self._estimation.records(is_more_waiting=self.backlog("pdus") > 0):
+            self.publish("estimates", record)

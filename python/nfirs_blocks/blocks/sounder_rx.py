@@ -21,13 +21,21 @@ class sounder_rx(gr.hier_block2):
         wideband: bool = False,
         track: bool = False,
         live: bool = False,
+        own_process: bool = True,
     ) -> None:
         samples = gr.io_signature(1, 1, np.dtype(np.complex64).itemsize)
         gr.hier_block2.__init__(self, "nfirs_sounder_rx", samples, gr.io_signature(0, 0, 0))
         self.synchroniser = synchroniser(scenario, live)
         self.scenario = self.synchroniser.scenario
         self.estimator = estimator(
-            self.scenario, method, paths, delay, static_path, wideband, track
+            self.scenario,
+            method,
+            paths,
+            delay,
+            static_path,
+            wideband,
+            track,
+            own_process=own_process,
         )
         self.message_port_register_hier_in("designs")
         self.message_port_register_hier_out("estimates")

@@ -38,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
     user, target = user_at(arguments.position_m), Path(arguments.output or arguments.scenario or "")
     if not arguments.output and not target.expanduser().is_file():
         raise InputError("the scenario is no file of yours to store the offset in: give --output")
-    with open_input(arguments) as (scenario, soundings):
+    with open_input(arguments) as (scenario, soundings, _):
         estimator = Estimator(scenario, delay="free", static_path=arguments.static_path)
         found = calibrate_delay(estimator, soundings, user)
     if arguments.output:

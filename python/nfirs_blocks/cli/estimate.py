@@ -7,12 +7,10 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 from nfirs_blocks.cli.arguments import add_input, add_overwrite, is_endpoint, note, number
-from nfirs_blocks.errors import InputError
 
 if TYPE_CHECKING:
-    from nfirs_blocks.estimators.estimate import Estimate
+    from nfirs_blocks.control.estimation import Job
     from nfirs_blocks.model.scenario import Scenario
-    from nfirs_blocks.model.sounding import Sounding
 
 _METHODS = "ml (default), harmonic, psomp, psigw, pfrce, cpals, or a plug-in's name"
 
@@ -60,59 +58,71 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from nfirs_blocks.cli.inputs import open_input
-    from nfirs_blocks.model.ledger import Ledger
+    from nfirs_blocks.control.estimation import Estimation
+    from nfirs_blocks.control.estimation_process import EstimationProcess
 
-    counts: Counter[str] = Counter()
-    ledger, has_told_delay = Ledger(), False
     with ExitStack() as stack:
-        scenario, soundings = stack.enter_context(open_input(arguments))
-        estimate_of, outputs = _estimator(scenario, arguments), _outputs(scenario, arguments, stack)
+        scenario, soundings, is_samples = stack.enter_context(open_input(arguments))
+        kind = EstimationProcess if is_samples else Estimation
+        estimation = kind(_job(scenario, arguments))
+        stack.callback(estimation.close)
+        tally = _Tally(arguments.delay)
+        outputs = [*_outputs(scenario, arguments, stack), tally.add]
         if is_endpoint(arguments.capture):
-            stack.callback(lambda: _tell_totals(counts, ledger.restarts))
-        for sounding in soundings:
-            estimate = estimate_of(sounding)
-            if estimate.delay_mode not in (None, arguments.delay) and not has_told_delay:
-                has_told_delay = True
-                note(f"timing was recovered from the signal, so --delay is {estimate.delay_mode}")
-            record = estimate.to_record()
-            if sounding.truth and estimate.status != "invalid":
-                from nfirs_blocks.views.scores import error_record
+            stack.callback(tally.tell)
 
-                record["truth"] = sounding.truth.to_record(scenario)
-                record["error"] = error_record(
-                    scenario, record, arguments.static_path, arguments.wideband
-                )
-            for output in outputs:
-                output(record)
-            cause = (sounding.fault or "").partition(":")[0]
-            counts[cause if cause in ("lost", "dropped") else estimate.status] += 1
-            counts["lost"] += len(ledger.see(sounding.index))
+        def deliver(is_more_waiting: bool) -> None:
+            for record in estimation.records(is_more_waiting):
+                if "truth" in record and record["status"] != "invalid":
+                    from nfirs_blocks.views.scores import error_record
+
+                    record["error"] = error_record(
+                        scenario, record, arguments.static_path, arguments.wideband
+                    )
+                for output in outputs:
+                    output(record)
+
+        for sounding in soundings:
+            estimation.submit(sounding)
+            deliver(soundings.is_more_waiting)
+        deliver(False)
     return 0
 
 
-def _tell_totals(counts: Counter[str], restarts: int) -> None:
-    if parts := ", ".join(f"{count} {name}" for name, count in counts.most_common() if count):
-        note(f"{counts.total()} soundings: {parts}; {restarts} restarts of the counter")
+class _Tally:
+    """What became of every counter value."""
+
+    def __init__(self, delay: str) -> None:
+        from nfirs_blocks.model.ledger import Ledger
+
+        self._ledger, self._told_modes = Ledger(), {None, delay}
+        self._counts: Counter[str] = Counter()
+
+    def add(self, record: dict[str, Any]) -> None:
+        if (mode := record.get("delay_mode")) not in self._told_modes:
+            self._told_modes.add(mode)
+            note(f"timing was recovered from the signal, so --delay is {mode}")
+        cause = record.get("reason", "").partition(":")[0]
+        self._counts[cause if cause in ("lost", "dropped") else record["status"]] += 1
+        self._counts["lost"] += len(self._ledger.see(record["sounding"]))
+
+    def tell(self) -> None:
+        counts, restarts = +self._counts, self._ledger.restarts
+        if parts := ", ".join(f"{count} {name}" for name, count in counts.most_common()):
+            note(f"{counts.total()} soundings: {parts}; {restarts} restarts of the counter")
 
 
-def _estimator(
-    scenario: "Scenario", arguments: argparse.Namespace
-) -> Callable[["Sounding"], "Estimate"]:
+def _job(scenario: "Scenario", arguments: argparse.Namespace) -> "Job":
     from nfirs_blocks.captures.results import read_last_record
+    from nfirs_blocks.control.estimation import Job
     from nfirs_blocks.control.records import record_paths
-    from nfirs_blocks.control.tracker import Tracker
-    from nfirs_blocks.estimators.estimator import Estimator
-    from nfirs_blocks.estimators.interface import path_count
+    from nfirs_blocks.estimators.interface import Options, path_count
 
     names = ("delay", "static_path", "wideband", "smoothing", "weighted_svd", "false_alarm")
-    options = {name: value for name in names if (value := getattr(arguments, name))}
-    estimator = Estimator(scenario, arguments.method, paths=path_count(arguments.paths), **options)
+    given = {name: value for name in names if (value := getattr(arguments, name))}
     prior = record_paths(read_last_record(arguments.prior)) if arguments.prior else None
-    if arguments.track:
-        return Tracker(estimator, prior).update
-    if prior is not None and not estimator.takes_prior:
-        raise InputError(f"method {arguments.method!r} cannot start from --prior; 'ml' can")
-    return lambda sounding: estimator.estimate(sounding, prior)
+    options = Options(paths=path_count(arguments.paths), **given)
+    return Job(scenario, arguments.method, options, arguments.track, prior)
 
 
 def _outputs(

@@ -1,8 +1,9 @@
 """Reading soundings in a thread of their own, through a bounded queue."""
 
+import itertools
 import threading
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 
 from nfirs_blocks.model.sounding import DROPPED, Sounding
 
@@ -42,15 +43,36 @@ class _Queue:
         self.changed.notify()
 
 
-def read_ahead(source: Iterator[Sounding | None], is_live: bool) -> Generator[Sounding, None, None]:
+class ReadAhead:
     """A full queue holds back the source, or, if that is live, drops the oldest sounding.
 
     A dropped one still comes out, in its place, with a fault. None from the source is skipped.
+    Reading starts when the first sounding is asked for, and ends after ``most``.
     """
-    queue = _Queue()
-    thread = threading.Thread(target=queue.fill, args=(source, is_live), daemon=True)
-    thread.start()
-    try:
+
+    def __init__(self, source: Iterator[Sounding | None], is_live: bool, most: int | None) -> None:
+        self._queue, self._most = _Queue(), most
+        self._thread = threading.Thread(
+            target=self._queue.fill, args=(source, is_live), daemon=True
+        )
+
+    def __iter__(self) -> Iterator[Sounding]:
+        self._thread.start()
+        return itertools.islice(self._soundings(), self._most)
+
+    @property
+    def is_more_waiting(self) -> bool:
+        return bool(self._queue.waiting)
+
+    def close(self) -> None:
+        with self._queue.changed:
+            self._queue.is_abandoned = True
+            self._queue.changed.notify()
+        if self._thread.is_alive():
+            self._thread.join(1)
+
+    def _soundings(self) -> Iterator[Sounding]:
+        queue = self._queue
         while True:
             with queue.changed:
                 queue.changed.wait_for(lambda: queue.waiting or queue.is_read)
@@ -59,13 +81,8 @@ def read_ahead(source: Iterator[Sounding | None], is_live: bool) -> Generator[So
                 sounding, dropped = queue.waiting.popleft(), list(queue.dropped)
                 queue.dropped.clear()
                 queue.changed.notify()
-            for index in (index for run in dropped for index in run):
+            for index in itertools.chain(*dropped):
                 yield Sounding.spoilt(index, sounding.tensor.shape, DROPPED, {})
             yield sounding
         if queue.error:
             raise queue.error
-    finally:
-        with queue.changed:
-            queue.is_abandoned = True
-            queue.changed.notify()
-        thread.join(1)

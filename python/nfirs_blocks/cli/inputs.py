@@ -1,14 +1,14 @@
 """The soundings of a file or an endpoint, as the flags of ``add_input`` describe it."""
 
 import argparse
-import itertools
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
+from typing import NamedTuple
 
 from nfirs_blocks.captures.capture import CaptureOptions, IqCapture, TensorCapture
 from nfirs_blocks.captures.reader import open_capture
 from nfirs_blocks.cli.arguments import is_endpoint, note
-from nfirs_blocks.cli.handoff import read_ahead
+from nfirs_blocks.cli.handoff import ReadAhead
 from nfirs_blocks.errors import InputError
 from nfirs_blocks.model.samples import SampleChunk
 from nfirs_blocks.model.scenario import Scenario
@@ -33,22 +33,29 @@ def capture_soundings(capture: TensorCapture | IqCapture) -> Iterator[Sounding]:
     return filter(None, _file_source(capture))
 
 
+class Input(NamedTuple):
+    scenario: Scenario
+    soundings: ReadAhead
+    is_samples: bool
+
+
 @contextmanager
-def open_input(arguments: argparse.Namespace) -> Iterator[tuple[Scenario, Iterator[Sounding]]]:
+def open_input(arguments: argparse.Namespace) -> Iterator[Input]:
     """Nothing is read until the first sounding is asked for."""
     if is_endpoint(arguments.capture):
         if not arguments.scenario:
             raise InputError("an endpoint carries no scenario: give --scenario")
-        scenario = load_scenario(arguments.scenario)
+        scenario, is_samples = load_scenario(arguments.scenario), arguments.payload != "tensors"
         source, is_live = (
             _wire_source(scenario, arguments),
             arguments.live or arguments.zmq == "pubsub",
         )
     else:
         capture = open_file(arguments)
+        is_samples = isinstance(capture, IqCapture)
         scenario, source, is_live = capture.scenario, _file_source(capture), False
-    with closing(read_ahead(source, is_live)) as soundings:
-        yield scenario, itertools.islice(soundings, arguments.soundings)
+    with closing(ReadAhead(source, is_live, arguments.soundings)) as soundings:
+        yield Input(scenario, soundings, is_samples)
 
 
 def _file_source(capture: TensorCapture | IqCapture) -> Iterator[Sounding | None]:

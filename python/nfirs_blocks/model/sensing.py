@@ -46,7 +46,7 @@ def sensing_of(scenario: Scenario, static_path: bool = False, wideband: bool = F
     schedule = split(without_static_part(asked) if static_path else asked)
     offsets_hz = np.array([offset_hz for offset_hz, _ in pilot_bands(scenario, wideband)])
     return Sensing(
-        positions_m=scenario.irs.positions_m,
+        positions_m=scenario.irs.positions_m.copy(),  # Numba compiles anew for read-only arrays
         schedule=schedule,
         rough_schedule=schedule.astype(np.float32),
         bs_response=np.array([split(bs_response(scenario, hz)) for hz in offsets_hz]),

@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from nfirs_blocks.errors import InputError
+from nfirs_blocks.estimators.interface import Options
 from nfirs_blocks.estimators.ml.codebook import FEW_MEASUREMENTS, Codebook, scan_table
 from nfirs_blocks.estimators.ml.descent import Descent, Fit
 from nfirs_blocks.estimators.ml.scan_kernels import arrival_peaks, departure_peaks, slot_signature
 from nfirs_blocks.estimators.search_box import Grid
 from nfirs_blocks.limits import MAX_SEARCH_CELLS
 from nfirs_blocks.model.channel import frame_factor
-from nfirs_blocks.model.coordinate_kernels import SIN_AOD
+from nfirs_blocks.model.coordinate_kernels import DELAY_M, SIN_AOD
 from nfirs_blocks.model.jacobian_kernels import TIED
 from nfirs_blocks.model.responses import delay_response
 from nfirs_blocks.model.scenario import SPEED_OF_LIGHT_M_S, Scenario
@@ -58,11 +59,11 @@ class Detector:
         scenario: Scenario,
         descent: Descent,
         delay_window_m: tuple[float, float],
-        static_path: bool,
+        options: Options,
     ) -> None:
         ratios = descent.sensing.frequency_ratios
         offset_hz = ((ratios[0] + ratios[-1]) / 2 - 1) * scenario.carrier_hz
-        self.codebook = Codebook(scenario, descent.limits, static_path, offset_hz)
+        self.codebook = Codebook(scenario, descent.limits, options.static_path, offset_hz)
         self._descent = descent
         self._slots, frames, pilots = scenario.tensor_shape
         self._resolution_m = scenario.ofdm.range_resolution_m
@@ -88,17 +89,31 @@ class Detector:
             )
         delay_s = self._delays.points() / SPEED_OF_LIGHT_M_S
         self._delay_atoms = delay_response(scenario, delay_s).T.copy() / math.sqrt(pilots)
+        # With a common offset, all paths lie within the span of ranges of the first one found.
+        self._reach_cells, self._repeated_atoms = 0, self._delay_atoms
+        if options.delay == "offset" and self._delays.size > 1:
+            reach = math.ceil(np.ptp(scenario.search.range_m) / self._delays.step) + 1
+            if 2 * reach + 1 < self._delays.size:
+                self._reach_cells = reach
+                self._repeated_atoms = np.concatenate([self._delay_atoms[:-1]] * 2)
         aod_deg = np.degrees(np.arcsin(self._aods.points().clip(-1, 1)))
         beams = frame_factor(scenario, aod_deg, offset_hz)
         self._aod_atoms = scan_table(beams / max(np.abs(beams).max(), 1e-300))
         self._enough_share = min(1.0, max(0.2, 3 / frames))
 
-    def departures(self, residual: np.ndarray, effort: Effort) -> list[list[float]]:
-        """Candidates (power summed over slots, delay cell, AoD cell), strongest first."""
+    def departures(self, fit: Fit, effort: Effort) -> list[list[float]]:
+        """Candidates (power summed over slots, delay cell, AoD cell) in a fit's residual."""
         share = 2.0 if effort.is_thorough else self._enough_share
-        return departure_peaks(
-            residual, self._slots, self._delay_atoms, self._aod_atoms, share, effort.departures
-        ).tolist()
+        atoms, first = self._delay_atoms, 0
+        if self._reach_cells and fit.size and not effort.is_thorough:
+            period = self._delays.size - 1
+            cell = round((fit.coordinates[0, DELAY_M] - self._delays.start) / self._delays.step)
+            first = (cell - self._reach_cells) % period
+            atoms = self._repeated_atoms[first : first + 2 * self._reach_cells + 1]
+        peaks = departure_peaks(
+            fit.residual, self._slots, atoms, self._aod_atoms, share, effort.departures
+        )
+        return [[power, first + delay, aod] for power, delay, aod in peaks.tolist()]
 
     def best_path(
         self,
@@ -136,7 +151,7 @@ class Detector:
         """Single paths that each explain some of a fit's residual, the likeliest first."""
         effort = THOROUGH._replace(arrivals=count)
         starts = []
-        for _, delay_cell, aod_cell in self.departures(fit.residual, effort):
+        for _, delay_cell, aod_cell in self.departures(fit, effort):
             departure = self._sharpened(fit, delay_cell, aod_cell)
             starts += [(arrival, departure) for arrival in self._arrivals(departure, effort)]
         for arrival, departure in sorted(starts, key=lambda start: -start[0][0])[:count]:

@@ -48,7 +48,7 @@ class MaximumLikelihood:
         # A common offset is unknown until there are paths, so those are found with free delays.
         self._descent = Descent(sensing, limits, TIED if options.delay == "tied" else FREE)
         self._last_descent = Descent(sensing, limits, DELAY_MODES.index(options.delay))
-        self._detector = Detector(scenario, self._descent, self._window_m, options.static_path)
+        self._detector = Detector(scenario, self._descent, self._window_m, options)
         self._wrapping = wrapping_columns(scenario, limits)
 
     def fit(self, tensor: np.ndarray) -> Paths:

@@ -51,7 +51,7 @@ class Pursuit(NamedTuple):
 
     def excess(self, fit: Fit) -> float:
         """The residual's highest peak over delay and AoD. Noise seldom takes it above 1."""
-        departures = self.detector.departures(fit.residual, QUICK)
+        departures = self.detector.departures(fit, QUICK)
         return departures[0][0] / (self.slot_sum_level * self.noise(fit)) if departures else 0.0
 
     def grow(self, fit: Fit, most: int, only_significant: bool, effort: Effort = QUICK) -> Fit:
@@ -60,7 +60,7 @@ class Pursuit(NamedTuple):
         while fit.size < most:
             found, leakage = None, _LEAKAGE_SHARE * unsettled_energy
             is_nearly_done = only_significant and fit.cost < 1.5 * leakage
-            departures = [] if is_nearly_done else self.detector.departures(fit.residual, effort)
+            departures = [] if is_nearly_done else self.detector.departures(fit, effort)
             if departures and departures[0][0] > leakage:
                 significant = self._significant_energy(fit)
                 least = max(leakage, significant if only_significant else 0.0)
@@ -79,7 +79,7 @@ class Pursuit(NamedTuple):
 
     def next_path(self, fit: Fit, least_energy: float = 0.0) -> Fit | None:
         """The best single path in the residual, by a thorough search."""
-        departures = self.detector.departures(fit.residual, THOROUGH)
+        departures = self.detector.departures(fit, THOROUGH)
         return self.detector.best_path(fit, departures, THOROUGH, least_energy)
 
     def shrink(self, fit: Fit, count: int) -> Fit:

@@ -12,11 +12,11 @@ import time
 from pathlib import Path
 
 import numpy as np
-import pmt
 from common import NFIRS, PAPER, SEPARATE_CLOCKS, read_flags, show, simulate
 
 import nfirs_blocks as nfirs
 from gnuradio import blocks, gr
+from nfirs_blocks.blocks.base import Block
 from nfirs_blocks.captures.zmq_endpoint import Endpoint
 from nfirs_blocks.captures.zmq_samples import SampleSender
 from nfirs_blocks.ofdm.layout import FrameLayout
@@ -34,16 +34,15 @@ class Copy(gr.sync_block):
         return len(output_items[0])
 
 
-class Stopwatch(gr.basic_block):
+class Stopwatch(Block):
     def __init__(self):
-        gr.basic_block.__init__(self, "stopwatch", None, None)
+        super().__init__()
         self.times_s, self.good = [], 0
-        self.message_port_register_in(pmt.intern("in"))
-        self.set_msg_handler(pmt.intern("in"), self.note)
+        self.add_input("in", self.note)
 
-    def note(self, message):
+    def note(self, record):
         self.times_s.append(time.perf_counter())
-        self.good += str(pmt.dict_ref(message, pmt.intern("status"), pmt.PMT_NIL)) != "invalid"
+        self.good += record["status"] != "invalid"
 
 
 def copy_rate(capture):

@@ -1,4 +1,4 @@
-"""The decorator for Numba kernels: cached on disk, and running without the GIL."""
+"""Decorators for Numba kernels, which are cached on disk."""
 
 import hashlib
 import os
@@ -27,11 +27,22 @@ def _cache_dir() -> str:
 
 def kernel(function: Function) -> Function:
     """Compile on first call. A kernel may call those of its file and of ``model/*_kernels.py``."""
+    return _compile(function, frees_lock=True)
+
+
+def brief_kernel(function: Function) -> Function:
+    """A kernel that keeps the GIL: it ends sooner than another thread could take over."""
+    return _compile(function, frees_lock=False)
+
+
+def _compile(function: Function, frees_lock: bool) -> Function:
     config: Any = numba.config
     users_dir = config.CACHE_DIR
     config.CACHE_DIR = _cache_dir()
     try:
-        compiler = numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
+        compiler = numba.njit(
+            cache=True, nogil=frees_lock, fastmath=_FAST_MATH, error_model="numpy"
+        )
         return cast(Function, compiler(function))
     finally:
         config.CACHE_DIR = users_dir

@@ -23,8 +23,8 @@ DONE = -1
 
 # By alias. This also keeps each block alive: GNU Radio crashes on one that Python has freed.
 _blocks: dict[str, "Block"] = {}
-# Our blocks read a message that one of ours just sent without converting it back.
-_sent: deque[tuple[Any, Any]] = deque(maxlen=8 * QUEUE_LIMIT)
+# Between blocks of ours a value is handed over as it is, and this message only calls for it.
+_HANDED_OVER = pmt.intern("nfirs_handed_over")
 
 threadpool_limits(1, "blas")  # threads only slow matrices this small
 
@@ -33,6 +33,7 @@ class _Input(NamedTuple):
     handler: Callable[[Any], None]
     holds_sender: bool
     is_raw: bool
+    handed_over: deque[Any]
 
 
 class Block(gr.basic_block):
@@ -45,6 +46,7 @@ class Block(gr.basic_block):
         self._inputs: dict[str, _Input] = {}
         self._outputs: dict[str, Any] = {}
         self._listeners: dict[str, list[tuple[Block, str]]] = {}
+        self._readers: dict[str, list[Any]] = {}
         self._progress, self._closed = threading.Event(), threading.Event()
         self._closed.set()
         self.has_failed = self._has_begun = self._is_stalled = self._was_cut_short = False
@@ -67,7 +69,7 @@ class Block(gr.basic_block):
 
         receive.__name__ = f"_receive_{port}"  # GNU Radio finds a handler by its name
         setattr(self, receive.__name__, receive)
-        self._inputs[port] = _Input(handler, holds_sender, is_raw)
+        self._inputs[port] = _Input(handler, holds_sender, is_raw, deque())
         self.message_port_register_in(pmt.intern(port))
         self.set_msg_handler(pmt.intern(port), receive)
 
@@ -112,14 +114,20 @@ class Block(gr.basic_block):
 
     def publish(self, port: str, value: Any, wait: bool = True) -> None:
         """Send a sounding, a dict or a PMT. Unless told not to, wait for room first."""
-        if not self.is_heard(port):
-            return
+        if port not in self._readers:
+            inputs = [block and block._inputs[name] for block, name in self._targets(port)]
+            self._readers[port] = inputs
+        readers = self._readers[port]
         while wait and not self.has_room(port):
             pass
-        message = value
-        if not isinstance(value, pmt.pmt_base):
+        if isinstance(value, pmt.pmt_base):
+            message = value
+        elif all(reader and not reader.is_raw for reader in readers):
+            message = _HANDED_OVER
+            for reader in readers:
+                reader.handed_over.append(value)
+        else:
             message = to_pmt(value)
-            _sent.append((message, value))
         self.message_port_pub(self._outputs[port], message)
 
     def is_abandoned(self) -> bool:
@@ -144,6 +152,7 @@ class Block(gr.basic_block):
 
     def start(self) -> bool:
         self._listeners.clear()
+        self._readers.clear()
         self._closed.clear()
         self._has_begun, self._was_cut_short = True, False
         self.guarded(self.begin)
@@ -182,8 +191,8 @@ class Block(gr.basic_block):
     def _handle(self, port: _Input, message: Any) -> None:
         if port.is_raw:
             return port.handler(message)
-        values = [value for sent, value in tuple(_sent) if sent is message]
-        return port.handler(values[0] if values else from_pmt(message))
+        is_handed_over = pmt.eq(message, _HANDED_OVER)
+        return port.handler(port.handed_over.popleft() if is_handed_over else from_pmt(message))
 
     def _is_over(self) -> bool:
         return self.has_failed or (self._closed.is_set() and self._has_begun)

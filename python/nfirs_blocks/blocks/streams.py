@@ -19,7 +19,7 @@ SOUNDING_TAG = "sounding"
 """On a frame's first sample. Its value is the dict that the sounding's PDU will have."""
 IRS_TAG, PRECODER_TAG, TIME_TAG = "irs_state", "precoder", "rx_time"
 
-BUFFER_ITEMS = 1 << 17
+BUFFER_ITEMS = 1 << 18
 """Python pays for each call, so its blocks ask for larger buffers than GNU Radio's 8191 items."""
 
 Tag = tuple[int, str, Any]

@@ -33,7 +33,10 @@ def plain_values(value: Any, depth: int = 0) -> Any:
 
 def json_line(value: Any) -> str:
     """One line of strict JSON in ASCII, with no line ending."""
-    return json.dumps(plain_values(value), allow_nan=False)
+    try:
+        return json.dumps(value, allow_nan=False)
+    except (TypeError, ValueError, RecursionError):
+        return json.dumps(plain_values(value), allow_nan=False)
 
 
 def parse_json_object(text: str | bytes) -> dict[str, Any]:

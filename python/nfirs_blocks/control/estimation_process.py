@@ -4,7 +4,10 @@ In one process, synchroniser and estimator lose more to handing over the lock th
 Only this package's own objects cross the socket pair, which nothing else can reach.
 """
 
+import gc
+import itertools
 import os
+import select
 import socket
 import subprocess
 import sys
@@ -18,7 +21,7 @@ from nfirs_blocks.model.sounding import Sounding
 if TYPE_CHECKING:
     from nfirs_blocks.control.estimation import Job
 
-_IN_FLIGHT = 3
+_IN_FLIGHT = 6
 
 
 class EstimationProcess:
@@ -51,7 +54,7 @@ class EstimationProcess:
 
     def records(self, is_more_waiting: bool = False) -> Iterator[dict[str, Any]]:
         while self._in_flight > is_more_waiting * _IN_FLIGHT or (
-            self._in_flight and self._connection.poll()
+            self._in_flight and select.select([self._connection], [], [], 0)[0]
         ):
             self._in_flight -= 1
             yield self._receive()
@@ -92,7 +95,9 @@ def serve(descriptor: int) -> None:
     try:
         estimation = Estimation(connection.recv())
         connection.send(None)
-        while True:
+        for count in itertools.count():
+            if count in (1, 20):  # or the collector walks all of Numba's objects, for 50 ms
+                gc.freeze()
             value = connection.recv()
             if isinstance(value, str):
                 estimation.set_method(value)

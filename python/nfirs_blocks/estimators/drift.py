@@ -16,7 +16,8 @@ from nfirs_blocks.model.sounding import Sounding
 
 _ROUNDS = 8
 # The energy of drift, in noise variances, that is not worth a refit, and that takes several.
-_NO_DRIFT, _STRONG_DRIFT = 1.5, 40.0
+# The paths take up about a tenth of it as error.
+_NO_DRIFT, _STRONG_DRIFT = 8.0, 40.0
 # Weak false paths pile up to mimic phase noise. It is then measured without the paths below
 # one of these shares of the strongest amplitude.
 _STRONG_SHARES = (0.03, 0.1, 0.3)

@@ -1,18 +1,13 @@
 """From samples to carrier values, given when and at what frequency a frame lies."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from nfirs_blocks.ofdm.layout import FrameLayout
-from nfirs_blocks.ofdm.symbol_kernels import bin_statistics, cut_windows, pick_carriers
+from nfirs_blocks.ofdm.symbol_kernels import cut_windows, pick_carriers, remove_dc
 from nfirs_blocks.ofdm.waveforms import Waveforms
-
-# DC is taken out only if it is this many deviations from zero. Where it falls on a pilot, its
-# estimate holds some of the signal.
-_DC_DEVIATIONS = 3.0
 
 
 class Alignment(NamedTuple):
@@ -67,37 +62,19 @@ def read_data(
 
     Delays count from ``lateness`` samples before the origin. ``phases_rad`` (Q·Ta,) are undone.
     """
-    layout, carriers = waveforms.layout, waveforms.pilot_carriers
+    layout = waveforms.layout
     spectra, lags, turns = _spectra(samples, layout, layout.data.ravel(), alignment._replace(dc=0j))
-    means, variances = bin_statistics(spectra)
-    is_empty = np.zeros(layout.fft_len, bool)
-    is_empty[layout.sync_carriers] = True
-    is_empty[carriers] = False
-    has_floor = len(spectra) > 3 and np.count_nonzero(is_empty) > 3
-    floor = variances[is_empty].mean() * len(spectra) / (len(spectra) - 1) if has_floor else None
-    # DC is one known shape in every window; each bin counts by how little else it holds.
     rate = -alignment.carrier_offset / layout.fft_len
-    shape = fft.fft(np.exp(2j * np.pi * rate * np.arange(layout.fft_len)))
-    signal = variances[carriers].mean() + (
-        0 if has_floor else np.mean(np.abs(means[carriers]) ** 2)
-    )
-    weights = np.full(layout.fft_len, signal / max(floor or 0, 1e-12 * signal, 1e-300))
-    weights[carriers] = 1
-    precision = np.vdot(shape, weights * shape).real
-    dc = complex(np.vdot(shape, weights * means) / precision)
-    if abs(dc) > _DC_DEVIATIONS * math.sqrt(signal / (precision * len(spectra))):
-        spectra[:, carriers] -= dc * shape[carriers]
-    else:
-        dc = 0j
+    dc_shape = fft.fft(np.exp(2j * np.pi * rate * np.arange(layout.fft_len)))
+    dc, floor = remove_dc(spectra, dc_shape, waveforms.pilot_carriers, waveforms.empty_carriers)
     tensor = _tensor(spectra, lags - lateness, turns + phases_rad / (2 * np.pi), waveforms)
-    noise_variance = floor and float(floor * np.mean(np.abs(waveforms.pilot_gains) ** -2.0))
-    return tensor, noise_variance, dc
+    return tensor, floor * waveforms.noise_gain / layout.fft_len or None, dc
 
 
 def _tensor(
     spectra: np.ndarray, lags: np.ndarray, turns: np.ndarray, waveforms: Waveforms
 ) -> np.ndarray:
-    turns = turns + np.angle(waveforms.data_turns).ravel() / (2 * np.pi)
+    turns = turns + waveforms.data_turns.ravel()
     values = pick_carriers(spectra, waveforms.pilot_carriers, lags, turns)
     values *= 1 / waveforms.pilot_gains
     return values.reshape(*waveforms.data_turns.shape, -1)

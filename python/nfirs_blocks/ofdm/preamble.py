@@ -8,13 +8,11 @@ from scipy import fft
 
 from nfirs_blocks.ofdm.demodulation import Alignment, read_sync
 from nfirs_blocks.ofdm.header import Header, decode_header, encode_header
-from nfirs_blocks.ofdm.layout import LOOKS, MAX_CLOCK_OFFSET, FrameLayout
+from nfirs_blocks.ofdm.layout import MAX_CLOCK_OFFSET, FrameLayout
+from nfirs_blocks.ofdm.preamble_kernels import average_pairs, middle_of_spread, weigh_taps
 from nfirs_blocks.ofdm.symbol_kernels import prefix_turn
 from nfirs_blocks.ofdm.waveforms import Waveforms
 
-# A tap of the delay profile is a path if it is this far above the noise and not a side lobe.
-_TAP_OVER_NOISE = 5.0
-_TAP_UNDER_PEAK = 1e-3
 # How many deviations a header's chips must agree with the received ones.
 _AGREEMENT = 7.0
 
@@ -41,14 +39,10 @@ class LookChannels(NamedTuple):
 
 def look_channels(values: np.ndarray, waveforms: Waveforms) -> LookChannels:
     """From the sync carriers of chirps and anchors, (looks, 2, carriers)."""
-    first, second = values[:, 0] * waveforms.chirp.conj(), values[:, 1] * waveforms.anchors.conj()
-    raw, difference = (first + second) / 2, first - second
-    noise = np.vdot(difference, difference).real / (2 * raw.size)
-    noise = max(noise, 1e-12 * np.vdot(raw, raw).real / raw.size, 1e-300)
+    raw, noise = average_pairs(values, waveforms.chirp, waveforms.anchors)
     taps = fft.ifft(raw, norm="ortho")
-    profile = (taps.real**2 + taps.imag**2).sum(axis=0) / LOOKS
-    weights = 1 - noise / np.maximum(profile, noise)
-    return LookChannels(raw, fft.fft(taps * weights, norm="ortho"), weights, noise)
+    weights = weigh_taps(taps, noise)
+    return LookChannels(raw, fft.fft(taps, norm="ortho", overwrite_x=True), weights, noise)
 
 
 def steady_symbols(layout: FrameLayout) -> int:
@@ -76,6 +70,7 @@ class PreambleReader:
         self._steady = steady_symbols(layout)
         count = len(layout.sync_carriers)
         self._taper = np.hanning(count + 2)[1:-1]
+        self._taper_energy = float(self._taper @ self._taper)
         self._reach = min(layout.cp_len, layout.fft_len // 2 - 1)
 
     def read(
@@ -101,23 +96,12 @@ class PreambleReader:
         values = read_sync(samples, self._layout, bursts.ravel(), alignment).reshape(
             *bursts.shape, -1
         )
-        return values, look_channels(values, self._waveforms)
+        return values, look_channels(values[:, :2].copy(), self._waveforms)
 
     def _middle_of_spread(self, channels: LookChannels) -> float:
         """Midway between the first and the last path, in samples after the origin."""
-        fft_len = self._layout.fft_len
-        taps = fft.ifft(channels.raw * self._taper, fft_len, norm="forward")
-        profile = (taps.real**2 + taps.imag**2).sum(axis=0) / LOOKS
-        peak = int(np.argmax(profile))
-        floor = _TAP_OVER_NOISE * channels.noise / 2 * (self._taper @ self._taper)
-        level = min(max(floor, _TAP_UNDER_PEAK * profile[peak]), profile[peak])
-        around = profile.take(
-            np.arange(peak - self._reach - 1, peak + self._reach + 2), mode="wrap"
-        )
-        inner = around[1:-1]
-        paths = np.flatnonzero((inner >= level) & (inner >= around[:-2]) & (inner >= around[2:]))
-        middle = peak + (paths[0] + paths[-1]) / 2 - self._reach
-        return float((middle + fft_len / 2) % fft_len - fft_len / 2)
+        taps = fft.ifft(channels.raw * self._taper, self._layout.fft_len, norm="forward")
+        return middle_of_spread(taps, channels.noise / 2 * self._taper_energy, self._reach)
 
 
 def _best_of(expected: list[Header], chips: np.ndarray) -> Header | None:

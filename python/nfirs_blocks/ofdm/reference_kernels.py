@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from nfirs_blocks.compiled import kernel
+from nfirs_blocks.compiled import brief_kernel
 from nfirs_blocks.model.algebra_kernels import fill_phasors
 from nfirs_blocks.model.phase_kernels import smooth_walk
 
@@ -13,7 +13,7 @@ _FADED_BELOW = 10.0  # the phase of a look with less energy is mostly noise
 _MOST_FREQUENCIES = 1 << 16
 
 
-@kernel
+@brief_kernel
 def _advanced(values: np.ndarray, slopes: np.ndarray, samples: float) -> np.ndarray:
     real, imag = np.empty(len(slopes)), np.empty(len(slopes))
     fill_phasors(slopes * (samples / (2 * math.pi)), real, imag)
@@ -23,12 +23,12 @@ def _advanced(values: np.ndarray, slopes: np.ndarray, samples: float) -> np.ndar
     return result
 
 
-@kernel
+@brief_kernel
 def search_stretch(
     products: np.ndarray, times: np.ndarray, slopes: np.ndarray, doubt: float
 ) -> float:
     """The stretch within ±doubt that best lines up references (n, carriers) with their looks."""
-    step = 0.8 / slopes[-1] / times[-1]
+    step = 1.0 / slopes[-1] / times[-1]
     best, best_stretch = -1.0, 0.0
     reach = min(math.ceil(doubt / step), 256)
     for index in range(2 * reach + 1):
@@ -40,7 +40,7 @@ def search_stretch(
     return best_stretch
 
 
-@kernel
+@brief_kernel
 def compare(
     references: np.ndarray,
     raw: np.ndarray,
@@ -80,7 +80,17 @@ def compare(
     return matches, delays, precisions, energies, centres
 
 
-@kernel
+@brief_kernel
+def weighted_energies(taps: np.ndarray, weights: np.ndarray, noise: float) -> np.ndarray:
+    """Of each row of taps (n, carriers), in noise variances and without the noise's share."""
+    energies = np.zeros(len(taps))
+    for k in range(len(taps)):
+        for c in range(len(weights)):
+            energies[k] += weights[c] * ((taps[k, c].real ** 2 + taps[k, c].imag ** 2) / noise - 1)
+    return energies
+
+
+@brief_kernel
 def has_dropout(
     found: np.ndarray, promised: np.ndarray, own: np.ndarray, looks: np.ndarray
 ) -> bool:
@@ -104,7 +114,7 @@ def has_dropout(
     return False
 
 
-@kernel
+@brief_kernel
 def fit_stretch(
     delays: np.ndarray, precisions: np.ndarray, times: np.ndarray
 ) -> tuple[float, float, bool]:
@@ -129,7 +139,7 @@ def fit_stretch(
     return slope, math.sqrt((1 + len(times) / 12) / squares), is_stepped
 
 
-@kernel
+@brief_kernel
 def _look_sums(phasors: np.ndarray, turns: np.ndarray, looks: np.ndarray, count: int) -> np.ndarray:
     real, imag = np.empty(len(turns)), np.empty(len(turns))
     fill_phasors(turns, real, imag)
@@ -139,7 +149,7 @@ def _look_sums(phasors: np.ndarray, turns: np.ndarray, looks: np.ndarray, count:
     return sums
 
 
-@kernel
+@brief_kernel
 def fit_frequency(
     matches: np.ndarray,
     energies: np.ndarray,

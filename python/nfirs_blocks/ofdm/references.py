@@ -21,6 +21,7 @@ from nfirs_blocks.ofdm.reference_kernels import (
     fit_stretch,
     has_dropout,
     search_stretch,
+    weighted_energies,
 )
 from nfirs_blocks.ofdm.waveforms import Waveforms
 
@@ -120,7 +121,7 @@ class ReferenceTracker:
 
         def heard(unmasked: np.ndarray) -> np.ndarray:
             taps = fft.ifft(unmasked, norm="ortho")
-            return (taps.real**2 + taps.imag**2) @ weights / noise - weights.sum()
+            return weighted_energies(taps, weights, noise)
 
         own = heard(values * patterns)
         promised = np.maximum(energies / noise - weights.sum() / 2, 0)

@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 
-from nfirs_blocks.compiled import kernel
+from nfirs_blocks.compiled import brief_kernel
 from nfirs_blocks.model.algebra_kernels import fill_phasors
 
+_DC_DEVIATIONS = 3.0
 
-@kernel
+
+@brief_kernel
 def cut_windows(
     samples: np.ndarray, starts: np.ndarray, length: int, turns_per_sample: float, dc: complex
 ) -> np.ndarray:
@@ -32,7 +34,7 @@ def cut_windows(
     return windows
 
 
-@kernel
+@brief_kernel
 def pick_carriers(
     spectra: np.ndarray, carriers: np.ndarray, lags: np.ndarray, turns: np.ndarray
 ) -> np.ndarray:
@@ -50,8 +52,8 @@ def pick_carriers(
     return values
 
 
-@kernel
-def bin_statistics(spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+@brief_kernel
+def _bin_statistics(spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Mean and variance of each bin of spectra (n, fft_len)."""
     parts = spectra.view(np.float32)
     sums, squares = np.zeros(parts.shape[1]), np.zeros(parts.shape[1])
@@ -68,7 +70,37 @@ def bin_statistics(spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return means, variances
 
 
-@kernel
+@brief_kernel
+def remove_dc(
+    spectra: np.ndarray, shape: np.ndarray, pilots: np.ndarray, empty: np.ndarray
+) -> tuple[complex, float]:
+    """Take DC, whose spectrum is ``shape``, off the pilot bins. Returns it, and the variance of
+    the ``empty`` bins, which is 0 if there are too few."""
+    means, variances = _bin_statistics(spectra)
+    count, floor, signal = len(spectra), 0.0, 0.0
+    if count > 3 and len(empty) > 3:
+        for k in empty:
+            floor += variances[k] * count / (count - 1) / len(empty)
+    for k in pilots:
+        signal += (variances[k] + abs(means[k]) ** 2) / len(pilots)
+    # Each bin counts by how little else it holds.
+    weights = np.full(len(shape), signal / max(floor, 1e-12 * signal, 1e-300))
+    for k in pilots:
+        weights[k] = 1
+    precision, dc = 0.0, 0j
+    for k in range(len(shape)):
+        precision += weights[k] * (shape[k].real ** 2 + shape[k].imag ** 2)
+        dc += weights[k] * shape[k].conjugate() * means[k]
+    # Where DC falls on a pilot its estimate holds some signal, so it must stand well clear of that.
+    if not abs(dc) > _DC_DEVIATIONS * math.sqrt(signal * precision / count):
+        return 0j, floor
+    for n in range(count):
+        for k in pilots:
+            spectra[n, k] -= dc / precision * shape[k]
+    return dc / precision, floor
+
+
+@brief_kernel
 def prefix_turn(
     samples: np.ndarray, starts: np.ndarray, fft_len: int, cp_len: int
 ) -> tuple[float, float, complex]:
@@ -99,7 +131,7 @@ def prefix_turn(
     return turn, math.sqrt(scatter) / (2 * math.pi), dc
 
 
-@kernel
+@brief_kernel
 def pooled_match(
     samples: np.ndarray, matched: np.ndarray, length: int, pool: int
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -121,7 +153,7 @@ def pooled_match(
     return scores, places
 
 
-@kernel
+@brief_kernel
 def copy_finite(source: np.ndarray, target: np.ndarray) -> bool:
     """Copy complex64 samples, and say whether all are finite."""
     bits, copied, exponents = source.view(np.int32), target.view(np.int32), np.int32(0)

@@ -33,9 +33,11 @@ class Waveforms:
         self._patterns = _qpsk(3, _PATTERNS, len(carriers))
         self.void_patterns = _qpsk(4, LOOKS, len(carriers))
         """Sent as the closing references to say that the panel did not confirm a state."""
-        self.data_turns = _qpsk(5, *layout.data.shape)
+        self.data_turns = np.angle(_qpsk(5, *layout.data.shape)) / (2 * np.pi)
         """A turn of each data symbol, (Q, Ta), so that DC does not look like a channel."""
         self.pilot_carriers = np.array(scenario.ofdm.pilot_carriers)
+        self.empty_carriers = np.setdiff1d(carriers, self.pilot_carriers)
+        """Those of the sync carriers on which data symbols show only noise."""
         self.pilots = self._choose_pilots(scenario.frame.pilot_phases)
         self.peak_to_rms = self._crest(self.pilots)
         self.rms = min(_RMS, 0.95 / self.peak_to_rms)
@@ -45,7 +47,9 @@ class Waveforms:
         self.noise_gain = len(self.pilots) / (layout.fft_len * self.rms**2)
         """Noise variance in the tensor, over that in the samples."""
         body = self.bodies(self.pilots, self.pilot_carriers)
-        self._data_symbols = self._with_prefix(self.data_turns.reshape(-1, 1) * body)
+        self._data_symbols = self._with_prefix(
+            np.exp(2j * np.pi * self.data_turns).reshape(-1, 1) * body
+        )
         if scenario.amplifier:
             # All data symbols have one envelope, so compression is a known gain on each pilot.
             sent = fft.fft(scenario.amplifier.amplify(body, self.rms))

@@ -131,7 +131,7 @@ class Detector:
         least_power = least_energy + _SURE_NOISE_SHARE * (self._slots - 1) * noise
         best, to_beat = None, least_energy
         for power, delay_cell, aod_cell in departures:
-            if power * _GRID_LOSS < max(to_beat, least_power):
+            if power * _GRID_LOSS < to_beat or (noise and power * 1.05 < least_power):
                 break
             departure = self._sharpened(fit, delay_cell, aod_cell)
             for arrival in (

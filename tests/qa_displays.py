@@ -1,0 +1,124 @@
+"""The displays in the showcase's real window, and Companion, under Xvfb."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from helpers import ROOT, run_nfirs
+from nfirs_blocks.cli.companion import tool_environment
+
+DRIVE_SHOWCASE = """
+import json, sys
+from PyQt5 import Qt
+application = Qt.QApplication([])
+from showcase import showcase
+window = showcase()
+window.resize(1200, 720)
+window.show()
+window.start()
+counts, seen = window.counters.counts, {}
+
+def after(soundings):
+    wanted = counts.total() + soundings
+    while counts.total() < wanted:
+        application.processEvents(Qt.QEventLoop.WaitForMoreEvents)
+    for display in (window.room, window.nmse, window.pattern, window.singular_values, window.counters):
+        display.redraw()
+    return float(window.nmse._bound.getData()[1][-1])
+
+seen["aimed"] = after(60)
+seen["truth"] = window.room._truth.getData()[0].tolist()
+seen["found"] = [float(ray.getData()[0][1]) for ray, _, _ in window.room._paths if ray.isVisible()]
+seen["pattern"] = window.pattern._image.image.shape
+seen["singular"] = window.singular_values._curve.getData()[1].tolist()
+seen["ok"] = int(window.counters.labels["ok"].text())
+image = window.grab().toImage()
+seen["colours"] = len({image.pixel(x, y) for x in range(0, 1200, 3) for y in range(0, 720, 3)})
+window.findChild(Qt.QCheckBox).click()
+seen["random"] = after(40)
+window.set_snr_db(20)
+seen["louder"] = after(30)
+window.set_method("harmonic")
+after(30)
+seen["poor"] = counts["poor_fit"]
+window.stop()
+window.wait()
+print(json.dumps(seen))
+"""
+
+OPEN_IN_COMPANION = """
+import gi, json, pathlib, sys
+gi.require_version("Gtk", "3.0"); gi.require_version("PangoCairo", "1.0")
+import cairo
+from gnuradio import gr
+from gnuradio.grc.gui.Platform import Platform
+from gnuradio.grc.gui.Application import Application
+platform = Platform(version=gr.version(), version_parts=(gr.major_version(), gr.api_version(), gr.minor_version()), prefs=gr.prefs(), install_prefix=gr.prefix())
+platform.build_library()
+application = Application([], platform)
+application.set_default()
+faults = {}
+for path in pathlib.Path(sys.argv[1]).glob("*.grc"):
+    graph = platform.make_flow_graph(str(path))
+    graph.rewrite(); graph.validate(); graph.update_elements_to_draw()
+    graph.create_labels(cairo.Context(cairo.ImageSurface(cairo.FORMAT_ARGB32, 1, 1))); graph.create_shapes()
+    boxes = [(b.name, *b.coordinate, b.coordinate[0] + b.width, b.coordinate[1] + b.height) for b in graph.blocks]
+    overlaps = [f"{a[0]} covers {b[0]}" for a in boxes for b in boxes
+                if a[0] < b[0] and a[1] < b[3] and b[1] < a[3] and a[2] < b[4] and b[2] < a[4]]
+    faults[path.stem] = overlaps + graph.get_error_messages()
+print(json.dumps(faults))
+"""
+
+
+@pytest.fixture
+def on_screen(tmp_path):
+    read_end, write_end = os.pipe()
+    command = [
+        "Xvfb",
+        "-displayfd",
+        str(write_end),
+        "-nolisten",
+        "tcp",
+        "-screen",
+        "0",
+        "1280x800x24",
+    ]
+    with subprocess.Popen(command, pass_fds=[write_end]) as server, os.fdopen(read_end) as told:
+        os.close(write_end)
+        screen = {"DISPLAY": f":{told.readline().strip()}", "XDG_CONFIG_HOME": str(tmp_path)}
+
+        def run(code, *words):
+            done = subprocess.run(
+                [sys.executable, "-c", code, *words],
+                env=tool_environment() | screen,
+                cwd=tmp_path,
+                capture_output=True,
+                text=True,
+                timeout=240,
+            )
+            assert done.returncode == 0, done.stderr
+            assert "Traceback" not in done.stderr
+            return json.loads(done.stdout.splitlines()[-1])
+
+        yield run
+        server.terminate()
+
+
+def test_the_showcase_draws_and_obeys_its_controls(tmp_path, on_screen):
+    run_nfirs("grc", "--compile", tmp_path, "showcase")
+    seen = on_screen(DRIVE_SHOWCASE)
+    assert seen["found"] == pytest.approx(seen["truth"], abs=0.1)
+    assert (seen["pattern"], len(seen["singular"])) == ([64, 8], 16)
+    assert seen["ok"] > 50
+    assert seen["colours"] > 100
+    assert seen["aimed"] < seen["random"] - 15
+    assert seen["louder"] < seen["random"] - 15
+    assert seen["poor"] > 10  # harmonic's grid shows at this SNR
+
+
+def test_every_example_opens_tidily_in_companion(on_screen):
+    faults = on_screen(OPEN_IN_COMPANION, ROOT / "examples")
+    assert faults == {path.stem: [] for path in (ROOT / "examples").glob("*.grc")}

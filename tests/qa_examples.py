@@ -1,0 +1,125 @@
+"""The shipped flowgraphs, compiled by grcc and run as processes."""
+
+import inspect
+import json
+import signal
+import socket
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import yaml
+
+import nfirs_blocks as nfirs
+from helpers import ROOT, json_lines, run_nfirs, started
+
+USER_M = (1.4, 0.5, 0.2)
+
+
+def free_address():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+
+
+@pytest.mark.parametrize("name", [*nfirs._BLOCKS, *nfirs._DISPLAYS])
+def test_each_block_has_a_documented_file_that_matches_it(name):
+    described = yaml.safe_load(
+        (ROOT / f"grc/nfirs_blocks_{name}.block.yml").read_text(encoding="utf-8")
+    )
+    parameters = [p for p in described["parameters"] or [] if p["id"] != "gui_hint"]
+    assert {p["id"] for p in parameters} == set(inspect.signature(getattr(nfirs, name)).parameters)
+    assert all(f"{p['label']}: " in described["documentation"] for p in parameters)
+    assert all(f"{p['id']}=${{{p['id']}}}" in described["templates"]["make"] for p in parameters)
+
+
+@pytest.mark.parametrize("name", ["usrp_tx", "usrp_rx"])
+def test_the_usrp_twins_compile(tmp_path, name):
+    run_nfirs("grc", "--compile", tmp_path, name)
+    done = subprocess.run(
+        [sys.executable, tmp_path / f"{name}.py", "--help"],
+        capture_output=True,
+        text=True,
+        timeout=60,
+    )
+    assert "not tried on hardware" in done.stdout
+
+
+@pytest.mark.parametrize("name", ["simulation", "real_link"])
+def test_simulated_examples(name):
+    printed = run_nfirs("grc", "--run", name).stdout
+    assert printed.count(": ok, channel NMSE -4") == 3
+    assert "3 soundings, mean channel NMSE -4" in printed
+
+
+def test_zmq_transmit_receive_and_replay(tmp_path):
+    address = free_address()
+    with started("grc", "--run", "zmq_tx", "--address", address, "--soundings=5") as transmitter:
+        flags = (
+            "--address",
+            address,
+            "--publish=tcp://127.0.0.1:0",
+            "--record",
+            "it's a run.sigmf-meta",
+        )
+        live = json_lines(run_nfirs("grc", "--run", "zmq_rx", *flags, cwd=tmp_path).stdout)
+        assert transmitter.wait(30) == 0
+    replayed = json_lines(
+        run_nfirs(
+            "grc", "--run", "replay", "--capture", "it's a run.sigmf-meta", cwd=tmp_path
+        ).stdout
+    )
+    assert [(r["sounding"], r["status"]) for r in live] == [(k, "ok") for k in range(5)]
+    assert [r["paths"] for r in replayed] == [r["paths"] for r in live]
+
+
+@pytest.mark.parametrize("adaptive", [0, 1])
+def test_three_processes_locate_the_user_on_the_desk(tmp_path, adaptive):
+    designs, faults = (
+        free_address(),
+        ("--impair=carrier_offset_subcarriers=0.2", "--impair=timing_offset_samples=999"),
+    )
+    wire = ("--tx=tcp://127.0.0.1:0", "--rx=tcp://127.0.0.1:0", "--lose-ack=100")
+    with started("testbed", *wire, *faults, cwd=tmp_path) as testbed:
+        ready = json.loads(testbed.stdout.readline())
+        rx = (
+            "grc",
+            "--run",
+            "testbed_rx",
+            "--address",
+            ready["rx"],
+            "--designs",
+            designs,
+            f"--adaptive={adaptive}",
+        )
+        tx = (
+            "grc",
+            "--run",
+            "testbed_tx",
+            "--address",
+            ready["tx"],
+            "--designs",
+            designs,
+            f"--soundings={0 if adaptive else 3}",
+        )
+        with (
+            started(*rx, "--record=run.sigmf-meta", cwd=tmp_path) as receiver,
+            started(*tx, cwd=tmp_path) as transmitter,
+        ):
+            records = []
+            while len(records) < 3 or (
+                adaptive and "design" not in records[-2] and len(records) < 30
+            ):
+                records.append(json.loads(receiver.stdout.readline()))
+            for process in (transmitter, receiver) if adaptive else (receiver,):
+                process.send_signal(signal.SIGINT)
+            assert (transmitter.wait(30), receiver.wait(30)) == (0, 0)
+            assert "sounding 1, slot" in transmitter.stderr.read()
+    for record in records:
+        assert record["status"] == "ok"
+        assert np.linalg.norm(np.subtract(record["paths"][0]["position_m"], USER_M)) < 0.1
+    if adaptive:
+        assert records[-1]["crlb"]["channel_nmse_db"] < records[0]["crlb"]["channel_nmse_db"] - 10
+        replayed = json_lines(run_nfirs("estimate", tmp_path / "run.sigmf-meta", "--json").stdout)
+        assert replayed[len(records) - 1]["design"] == records[-1]["design"]

@@ -29,10 +29,10 @@ def second_sounding(flags, scenario):
     return mean_db(bounds), median_db(errors), mean_db(errors), *gains
 
 
-def focus_loss_db(flags, scenario, snr_db, estimator, count=4, range_m=NEAR_M):
+def focus_loss_db(flags, scenario, snr_db, estimator):
     shares = []
     for rng in generators(flags, 200):
-        paths = nfirs.draw_paths(scenario, rng, count, range_m)
+        paths = nfirs.draw_paths(scenario, rng, 4, NEAR_M)
         found = estimator.estimate(nfirs.simulate_sounding(scenario, paths, rng, snr_db)).paths
         aim = nfirs.focus_beams(scenario, found)
         power = received_power(scenario, paths, aim.state, aim.precoder)
@@ -41,11 +41,17 @@ def focus_loss_db(flags, scenario, snr_db, estimator, count=4, range_m=NEAR_M):
 
 
 def plane_wave_row(flags, ny, range_m):
-    scenario = nfirs.vary_scenario(PAPER, {"irs.ny": ny})
-    flat = nfirs.vary_scenario(scenario, {"search.range_m": [1e6, 1e6]})
-    models = nfirs.Estimator(scenario, paths=1), nfirs.Estimator(flat, paths=1, delay="free")
-    losses = (focus_loss_db(flags, scenario, 20, model, 1, (range_m, range_m)) for model in models)
-    return f"{ny} × 8", f"{range_m} m", *losses
+    """The plane wave has the true direction from the panel's centre, so only its model errs."""
+    scenario, shares = nfirs.vary_scenario(PAPER, {"irs.ny": ny}), []
+    centre_m = np.array([0, *scenario.irs.size_m]) / 2
+    for rng in generators(flags, 200):
+        user = nfirs.draw_paths(scenario, rng, 1, (range_m, range_m))
+        aim = nfirs.focus_beams(
+            scenario, nfirs.Paths.at(1e6 * (user.points_m - centre_m), user.aod_deg)
+        )
+        power = received_power(scenario, user, aim.state, aim.precoder)
+        shares.append(power / nfirs.focus_beams(scenario, user).power)
+    return f"{ny} × 8", f"{range_m} m", -median_db(shares)
 
 
 def walk(scenario, seed, is_blocking):
@@ -94,7 +100,7 @@ def main():
     ]
     show(("panel", "loss at 0 dB", "10 dB", "20 dB"), rows, digits=3)
     rows = [plane_wave_row(flags, *case) for case in ((64, 1), (64, 0.5), (128, 1))]
-    show(("panel", "user at", "loss, spherical model", "plane-wave model"), rows, digits=2)
+    show(("panel", "user at", "loss with a plane wave"), rows, digits=2)
     small, rows = nfirs.vary_scenario(PAPER, {"irs.slots": 8, "ue.frames": 8}), []
     for is_blocking in (False, True):
         walks = [walk(small, flags.seed + k, is_blocking) for k in range(WALKS)]

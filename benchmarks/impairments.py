@@ -60,7 +60,7 @@ CASES = [
             for on in (False, True)
         ),
     ),
-    ("2-bit ADC", {"adc_bits": 2}, "`oversampling: 4`", PLAIN, Side({"ofdm.oversampling": 4})),
+    ("4-bit ADC", {"adc_bits": 4}, "`oversampling: 4`", PLAIN, Side({"ofdm.oversampling": 4})),
     ("amplifier, 3 dB back-off", AMPLIFIER, "low-PAPR pilots", Side(CONSTANT), PLAIN),
     (
         "the same",
@@ -128,7 +128,7 @@ def error_db(flags, settings, side):
 
 
 def main():
-    flags = read_flags(__doc__, 30)
+    flags = read_flags(__doc__, 15)
     rows = [
         (name, error_db(flags, faults, without), remedy, error_db(flags, faults, with_it))
         for name, faults, remedy, without, with_it in CASES

@@ -25,8 +25,8 @@ def after(soundings):
     wanted = counts.total() + soundings
     while counts.total() < wanted:
         application.processEvents(Qt.QEventLoop.WaitForMoreEvents)
-    for display in (window.room, window.nmse, window.pattern, window.singular_values, window.counters):
-        display.redraw()
+    for name in ("room", "nmse", "pattern", "singular_values", "counters"):
+        getattr(window, name).redraw()
     return float(window.nmse._bound.getData()[1][-1])
 
 seen["aimed"] = after(60)
@@ -56,16 +56,23 @@ import cairo
 from gnuradio import gr
 from gnuradio.grc.gui.Platform import Platform
 from gnuradio.grc.gui.Application import Application
-platform = Platform(version=gr.version(), version_parts=(gr.major_version(), gr.api_version(), gr.minor_version()), prefs=gr.prefs(), install_prefix=gr.prefix())
+parts = gr.major_version(), gr.api_version(), gr.minor_version()
+platform = Platform(
+    version=gr.version(), version_parts=parts, prefs=gr.prefs(), install_prefix=gr.prefix()
+)
 platform.build_library()
 application = Application([], platform)
 application.set_default()
+application.register()
+application.activate()
 faults = {}
 for path in pathlib.Path(sys.argv[1]).glob("*.grc"):
     graph = platform.make_flow_graph(str(path))
     graph.rewrite(); graph.validate(); graph.update_elements_to_draw()
-    graph.create_labels(cairo.Context(cairo.ImageSurface(cairo.FORMAT_ARGB32, 1, 1))); graph.create_shapes()
-    boxes = [(b.name, *b.coordinate, b.coordinate[0] + b.width, b.coordinate[1] + b.height) for b in graph.blocks]
+    graph.create_labels(cairo.Context(cairo.ImageSurface(cairo.FORMAT_ARGB32, 1, 1)))
+    graph.create_shapes()
+    boxes = [(b.name, *b.coordinate, b.coordinate[0] + b.width, b.coordinate[1] + b.height)
+             for b in graph.blocks]
     overlaps = [f"{a[0]} covers {b[0]}" for a in boxes for b in boxes
                 if a[0] < b[0] and a[1] < b[3] and b[1] < a[3] and a[2] < b[4] and b[2] < a[4]]
     faults[path.stem] = overlaps + graph.get_error_messages()
@@ -88,7 +95,11 @@ def on_screen(tmp_path):
     ]
     with subprocess.Popen(command, pass_fds=[write_end]) as server, os.fdopen(read_end) as told:
         os.close(write_end)
-        screen = {"DISPLAY": f":{told.readline().strip()}", "XDG_CONFIG_HOME": str(tmp_path)}
+        screen = {
+            "DISPLAY": f":{told.readline().strip()}",
+            "XDG_CONFIG_HOME": str(tmp_path),
+            "GRC_PREFS_PATH": str(tmp_path / "grc.conf"),
+        }
 
         def run(code, *words):
             done = subprocess.run(

@@ -119,8 +119,12 @@ top = gr.top_block()
 top.run()
 """
 FAILURES = {
-    "a PDU has shape": "e = nfirs.estimator('opensourceris'); s = nfirs.tensor_source(); top.msg_connect(s, 'pdus', e, 'pdus')",
-    "no 'sounding' tags": "top.connect(blocks.null_source(8), nfirs.simulated_channel(), blocks.null_sink(8))",
+    "the tensor has shape": (
+        "top.msg_connect(nfirs.tensor_source(), 'pdus', nfirs.estimator('opensourceris'), 'pdus')"
+    ),
+    "no 'sounding' tags": (
+        "top.connect(blocks.null_source(8), nfirs.simulated_channel(), blocks.null_sink(8))"
+    ),
     "No space left": (
         "e = nfirs.sounder_rx(); top.connect(nfirs.sounder_tx(), nfirs.simulated_channel(), e); "
         "top.msg_connect(e, 'estimates', nfirs.results_sink('/dev/full', True), 'estimates')"
@@ -143,7 +147,8 @@ def test_a_failure_ends_an_endless_run_with_its_cause(cause):
 
 def test_ctrl_c_ends_a_run_whose_zmq_peer_never_came():
     graph = (
-        "s, e, z = nfirs.tensor_source(), nfirs.estimator(), nfirs.zmq_message_sink('tcp://127.0.0.1:0', 'pushpull')\n"
+        "s, e = nfirs.tensor_source(), nfirs.estimator()\n"
+        "z = nfirs.zmq_message_sink('tcp://127.0.0.1:0', 'pushpull')\n"
         "top.msg_connect(s, 'pdus', e, 'pdus'); top.msg_connect(e, 'estimates', z, 'in')\n"
         "top.msg_connect(e, 'estimates', nfirs.results_sink(), 'estimates')"
     )

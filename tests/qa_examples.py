@@ -43,7 +43,8 @@ def test_the_usrp_twins_compile(tmp_path, name):
         text=True,
         timeout=60,
     )
-    assert "not tried on hardware" in done.stdout
+    assert "--carrier-hz" in done.stdout
+    assert "not tried on hardware" in (tmp_path / f"{name}.py").read_text()
 
 
 @pytest.mark.parametrize("name", ["simulation", "real_link"])

@@ -67,15 +67,16 @@ def test_noiseless_samples_cross_our_zmq_blocks_unchanged(paper, pattern, tags):
 def test_samples_from_the_stock_sink_with_tags(paper):
     stock = zeromq.push_sink(8, 1, ANY_PORT, 100, True)
     sender = connect(nfirs.pilot_framer(paper, 4), nfirs.simulated_channel(paper), stock)
+    results = nfirs.zmq_message_sink(ANY_PORT, "pushpull")
     source = nfirs.zmq_sample_source(stock.last_endpoint(), tags=True)
-    sender.start()
-    first_three = blocks.head(8, 3 * 48_200)
-    records = messages_from(
-        source, first_three, nfirs.sounder_rx(paper, own_process=False), port="estimates"
-    )
-    sender.stop()
-    sender.wait()
-    assert [record["status"] for record in records[:3]] == ["ok"] * 3
+    receiver = connect(source, nfirs.sounder_rx(paper), ("estimates", "in"), results)
+    with RecordReceiver(Endpoint(results.address)) as reader:
+        receiver.start()
+        sender.run()
+        records = [reader.receive(60) for _ in range(4)]
+        receiver.stop()
+        receiver.wait()
+    assert [(r["sounding"], r["status"]) for r in records] == [(k, "ok") for k in range(4)]
 
 
 @pytest.mark.parametrize("encoding", ["pmt", "json"])

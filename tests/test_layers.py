@@ -9,7 +9,8 @@ LEVELS = {
     **dict.fromkeys(["estimators", "ofdm", "captures"], 2),
     **dict.fromkeys(["control", "hardware", "views", "experiments"], 3),
     "blocks": 4,
-    **dict.fromkeys(["cli", "__main__", "__init__"], 5),
+    "cli": 5,
+    **dict.fromkeys(["__main__", "__init__"], 6),
 }
 
 

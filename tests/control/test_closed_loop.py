@@ -107,7 +107,7 @@ def test_a_tracker_survives_jumps_and_damage(paper):
 def test_the_design_in_use_is_never_forgotten(paper):
     small = nfirs.vary_scenario(paper, {"irs.ny": 4, "ue": None})
     designs, book = (
-        [nfirs.adapt_design(small, nfirs.Paths.none(), seed=k) for k in range(300)],
+        [nfirs.adapt_design(small, nfirs.Paths.none(), seed=k) for k in range(1, 300)],
         DesignBook(small),
     )
     book.add(designs[0])

@@ -192,7 +192,7 @@ def test_pilots_have_a_low_peak(paper):
 @pytest.mark.parametrize(
     ("faults", "changes", "options", "gain_db"),
     [
-        ({"adc_bits": 2}, {"ofdm.oversampling": 4}, {}, 2),
+        ({"adc_bits": 4}, {"ofdm.oversampling": 4}, {}, 2),
         ({"amplifier": {"backoff_db": 0}}, {"calibration.amplifier.backoff_db": 0}, {}, 15),
         ({"direct_path_db": 0}, {}, {"static_path": True}, 15),
         ({"scattered_paths": 2}, {}, {"delay": "free"}, 5),

@@ -130,6 +130,10 @@ class Block(gr.basic_block):
             message = to_pmt(value)
         self.message_port_pub(self._outputs[port], message)
 
+    def has_input_left(self) -> bool:
+        """If so when the block stops, it was stopped, and did not come to its end."""
+        return self._is_stalled
+
     def is_abandoned(self) -> bool:
         """Whether the flowgraph was stopped while input for this block was still waiting."""
         return self._was_cut_short or any(sender.is_abandoned() for sender in self._senders())
@@ -169,7 +173,7 @@ class Block(gr.basic_block):
 
     def stop(self) -> bool:
         # GNU Radio ends a block as soon as any sender is done, whatever is still on its way.
-        self._was_cut_short |= self._is_stalled
+        self._was_cut_short = self.has_input_left()
         senders = self._senders()
         while True:
             running = [sender for sender in senders if not sender._closed.is_set()]

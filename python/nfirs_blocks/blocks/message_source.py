@@ -18,6 +18,7 @@ class MessageSource(Block):
         self.add_output(port)
         self.stopping = threading.Event()
         self._thread: threading.Thread | None = None
+        self._is_spent = False
         self._items: Iterator[Any] | None = None
 
     def produce(self) -> Iterator[Any]:
@@ -29,6 +30,9 @@ class MessageSource(Block):
         self._thread = threading.Thread(target=self._run, name=self.label, daemon=True)
         self._thread.start()
 
+    def has_input_left(self) -> bool:
+        return not self._is_spent
+
     def finish(self) -> None:
         self.stopping.set()
         if self._thread:
@@ -37,6 +41,7 @@ class MessageSource(Block):
     def _run(self) -> None:
         self.guarded(self._publish_all)
         if not self.stopping.is_set():
+            self._is_spent = True
             self._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
 
     def _publish_all(self) -> None:

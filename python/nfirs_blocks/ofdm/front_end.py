@@ -24,7 +24,7 @@ class FrontEnd:
     def process(self, samples: np.ndarray, signal_power: float, noise_power: float) -> np.ndarray:
         """Complex64 samples; with a timing or clock offset, not as many as came in.
 
-        Both powers are those of one sample. The converter's gain follows them.
+        Both powers are those of one sample. The converter's full scale follows the peak.
         """
         impairments, rng = self._impairments, self._rng
         if self._resampler:
@@ -45,9 +45,8 @@ class FrontEnd:
                 magnitude = math.sqrt(signal_power * 10 ** (impairments.dc_db / 10))
                 self._dc = magnitude * complex(np.exp(2j * np.pi * rng.random()))
             received += self._dc
-        rms = math.sqrt((signal_power + noise_power + abs(self._dc or 0) ** 2) / 2)
-        if impairments.adc_bits and rms:
+        if impairments.adc_bits and parts.any():
             levels = 2 ** (impairments.adc_bits - 1)
-            step = rms * (1.3 + 0.45 * impairments.adc_bits) / levels  # little clipping or waste
+            step = np.abs(parts).max() / levels
             parts[:] = (np.floor(parts / step).clip(-levels, levels - 1) + 0.5) * step
         return received

@@ -1,7 +1,7 @@
 """From an endless stream of raw samples to soundings."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -45,6 +45,7 @@ class Receiver:
         self._candidates: list[_Candidate] = []
         self._searched_to, self._ledger = 0, Ledger()
         self._last: tuple[Header, float] | None = None
+        self._clear_until = -math.inf  # the end of the last frame, if that was whole
         self._symbol_times_s = layout.starts[layout.data] / layout.sample_rate_hz
 
     def push(self, chunk: SampleChunk) -> list[Sounding]:
@@ -116,14 +117,21 @@ class Receiver:
             and position - self._last[1] < layout.signal_len / 2
         ):
             return  # a cut inside a preamble shows its two halves as two frames
+        is_next = header.counter == self._ledger.next_index
         skipped = self._ledger.see(header.counter)
         yield from lost_soundings(skipped, self.scenario.tensor_shape, "no preamble was received")
-        self._last = header, position
+        is_early = is_next and position < self._clear_until - layout.cp_len
+        self._last, self._clear_until = (header, position), -math.inf
         sounding, alignment = self._demodulate(preamble, position, is_locked)
+        if is_early and not sounding.fault:
+            sounding = self._spoilt(
+                header.counter, "samples of its preamble were lost", sounding.link
+            )
         # After a cut, the next frame starts inside this one's span.
         self._searched_to = int(position) + layout.symbol_len
         self._candidates = []
         if alignment:
+            self._clear_until = position + layout.signal_len * (1 + alignment.stretch)
             following = position + layout.length * (1 + alignment.stretch)
             self._candidates = [_Candidate(following, alignment.carrier_offset)]
         yield sounding
@@ -185,5 +193,5 @@ class Receiver:
             position = float(whole) + time[1] * self._layout.sample_rate_hz
         return math.remainder(position, length)
 
-    def _spoilt(self, index: int, fault: str, link: dict[str, Any]) -> Sounding:
+    def _spoilt(self, index: int, fault: str, link: Mapping[str, Any]) -> Sounding:
         return Sounding.spoilt(index, self.scenario.tensor_shape, fault, link)

@@ -118,17 +118,16 @@ class ReferenceTracker:
         energies: np.ndarray,
     ) -> str | None:
         weights, noise = channels.tap_weights, channels.noise
-
-        def heard(unmasked: np.ndarray) -> np.ndarray:
-            taps = fft.ifft(unmasked, norm="ortho")
-            return weighted_energies(taps, weights, noise)
-
-        own = heard(values * patterns)
-        promised = np.maximum(energies / noise - weights.sum() / 2, 0)
+        taps = fft.ifft(values * patterns, norm="ortho")
+        # The margins allow for an error in the noise, which a faded look would show as signal.
+        promised = np.maximum(energies / noise - 0.7 * weights.sum(), 0)
+        own = weighted_energies(taps, weights, noise) - 0.5 * weights.sum()
         if not has_dropout(np.abs(matches) / noise, promised, own, self._looks):
             return None
-        void = heard(values[-LOOKS:] * self._waveforms.void_patterns.conj()).sum()
-        return VOID if void > 1.5 * max(own[-LOOKS:].sum(), 0) + promised.sum() / 8 else BROKEN
+        # By the strongest tap alone, as timing is lost along with the references.
+        void = fft.ifft(values[-LOOKS:] * self._waveforms.void_patterns.conj(), norm="ortho")
+        as_void, as_usual = (np.sum(np.abs(t).max(axis=1) ** 2) for t in (void, taps[-LOOKS:]))
+        return VOID if as_void > 2 * as_usual else BROKEN
 
 
 def _if_significant(value: float, deviation: float) -> float:

@@ -140,7 +140,10 @@ def _advance(
 def _pulled_gains(
     gains: np.ndarray, pulls: np.ndarray, ties: np.ndarray, step: np.ndarray
 ) -> np.ndarray:
-    """The best gains after a short step. They mostly turn, so the change goes in the exponent."""
+    """The best gains after a short step. They mostly turn, so the change goes in the exponent.
+
+    There are none if any would change too much to trust that.
+    """
     changes = np.zeros(len(gains), np.complex128)
     for j in range(len(step)):
         moved = 0.0
@@ -149,7 +152,10 @@ def _pulled_gains(
         for path in range(len(gains)):
             changes[path] -= pulls[path, j] * gains[j // 5] * moved
     for path in range(len(gains)):
-        changes[path] = gains[path] * np.exp(changes[path] / gains[path])
+        exponent = changes[path] / gains[path]
+        if not (abs(exponent.real) < 0.05 and abs(exponent.imag) < 0.5):
+            return gains[:0]
+        changes[path] = gains[path] * np.exp(exponent)
     return changes
 
 
@@ -221,8 +227,10 @@ def refine(
             for path in range(len(trial)):  # towards the poles, even short steps are curved
                 is_sure = is_sure and abs(trial[path, COS_ELEVATION]) < 0.9
             if is_sure and share_of_cost and not damping:
-                coordinates, last = trial, _pulled_gains(gains, pulls, ties, step)
-                break
+                last = _pulled_gains(gains, pulls, ties, step)
+                if len(last):
+                    coordinates = trial
+                    break
             trial_factors = path_factors(sensing, trial, is_rough)
             local = _linearise(trial_factors, packed)
             gained = local[0] - explained

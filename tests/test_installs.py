@@ -7,6 +7,7 @@ import sys
 
 import numpy as np
 import pytest
+
 from helpers import PAPER_CASE, ROOT, json_lines
 
 pytestmark = pytest.mark.timeout(540)

@@ -1,6 +1,7 @@
 """Files of each released format version must open in every later release. Never remake them."""
 
 import pytest
+
 from helpers import ROOT, json_lines, run_nfirs
 
 FORMAT_1 = ROOT / "tests" / "data" / "format1"

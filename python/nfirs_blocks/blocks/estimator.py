@@ -64,5 +64,5 @@ class estimator(Block):
             self.dropped += 1
             sounding = dataclasses.replace(sounding, fault=DROPPED)
         self._estimation.submit(sounding)
-        for record in self._estimation.records(is_more_waiting=self.backlog("pdus") > 0):
+        for record in self._estimation.records(lambda: self.backlog("pdus") > 0):
             self.publish("estimates", record)

@@ -71,7 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
         if is_endpoint(arguments.capture):
             stack.callback(tally.tell)
 
-        def deliver(is_more_waiting: bool) -> None:
+        def deliver(is_more_waiting: Callable[[], bool]) -> None:
             for record in estimation.records(is_more_waiting):
                 if "truth" in record and record["status"] != "invalid":
                     from nfirs_blocks.views.scores import error_record
@@ -85,7 +85,7 @@ def run(arguments: argparse.Namespace) -> int:
         for sounding in soundings:
             estimation.submit(sounding)
             deliver(soundings.is_more_waiting)
-        deliver(False)
+        deliver(lambda: False)
     return 0
 
 

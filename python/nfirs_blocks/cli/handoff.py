@@ -60,7 +60,6 @@ class ReadAhead:
         self._thread.start()
         return itertools.islice(self._soundings(), self._most)
 
-    @property
     def is_more_waiting(self) -> bool:
         return bool(self._queue.waiting)
 

@@ -1,7 +1,7 @@
 """Soundings in, records out: the estimator as blocks and commands use it."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from nfirs_blocks.control.tracker import Tracker
@@ -39,8 +39,8 @@ class Estimation:
             record["truth"] = sounding.truth.to_record(self._job.scenario)
         self._records.append(record)
 
-    def records(self, is_more_waiting: bool = False) -> Iterator[dict[str, Any]]:
-        """Those of all soundings submitted. If more are waiting, the last may come later."""
+    def records(self, is_more_waiting: Callable[[], bool] = bool) -> Iterator[dict[str, Any]]:
+        """Those of all soundings submitted. While more are waiting, the last may come later."""
         while self._records:
             yield self._records.popleft()
 

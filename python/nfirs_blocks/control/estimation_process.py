@@ -12,7 +12,7 @@ import socket
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING, Any
 
@@ -21,7 +21,7 @@ from nfirs_blocks.model.sounding import Sounding
 if TYPE_CHECKING:
     from nfirs_blocks.control.estimation import Job
 
-_IN_FLIGHT = 6
+_IN_FLIGHT = 4
 
 
 class EstimationProcess:
@@ -52,8 +52,8 @@ class EstimationProcess:
         self._send(sounding)
         self._in_flight += 1
 
-    def records(self, is_more_waiting: bool = False) -> Iterator[dict[str, Any]]:
-        while self._in_flight > is_more_waiting * _IN_FLIGHT or (
+    def records(self, is_more_waiting: Callable[[], bool] = bool) -> Iterator[dict[str, Any]]:
+        while self._in_flight > is_more_waiting() * _IN_FLIGHT or (
             self._in_flight and select.select([self._connection], [], [], 0)[0]
         ):
             self._in_flight -= 1

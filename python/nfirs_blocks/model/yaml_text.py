@@ -17,6 +17,7 @@ def parse_yaml(text: str) -> Any:
     YAML 1.1's own typing is not used: it reads ``100e9`` as text, ``016`` as 14 and ``1:16``
     as 76.
     """
+    text = text.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
     try:
         _check_depth(text)
         root = yaml.compose(text, yaml.BaseLoader)

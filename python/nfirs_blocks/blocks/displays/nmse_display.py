@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from nfirs_blocks.blocks.displays.display import Display, pyqtgraph
+from nfirs_blocks.blocks.displays.display import Display
 from nfirs_blocks.blocks.messages import as_record
 from nfirs_blocks.model.settings import as_integer
 
@@ -20,11 +20,9 @@ class nmse_display(Display):
         )
         plot = self.make_plot("Channel NMSE against the CRLB", "sounding", "dB")
         plot.showGrid(True, True, 0.15)
-        plot.addLegend(labelTextColor="k", brush="#ffffffc0", offset=(-5, 5))
-        self._error = plot.plot(name="NMSE", pen="#0072b2", connect="finite")
-        self._bound = plot.plot(
-            name="CRLB", pen=pyqtgraph.mkPen("#d55e00", width=2), connect="finite"
-        )
+        plot.addLegend(labelTextColor="k", brush="#ffffffc0", offset=(5, 5))
+        self._error = plot.plot(name="NMSE", pen="#8cbfdc")
+        self._bound = plot.plot(name="CRLB", pen="#d55e00")
 
     def draw(self, values: list[Any]) -> None:
         for value in values:

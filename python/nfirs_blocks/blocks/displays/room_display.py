@@ -71,6 +71,6 @@ class room_display(Display):
                 "symbolBrush": mark.colour,
             }
             ray.setData(np.array([[0, 0], mark.point_m]), pen=mark.colour, **dots)
-            ellipse.setData(mark.ellipse_m, pen=pyqtgraph.mkPen(mark.colour, width=2))
+            ellipse.setData(mark.ellipse_m, pen=mark.colour)
             label.setText(mark.label, mark.colour)
             label.setPos(*mark.point_m)

@@ -102,5 +102,13 @@ class MaximumLikelihood:
                 turns = self._descent.sensing.pilot_turns_per_m[0] * shifts_m
                 factors = path_factors(self._descent.sensing, coordinates, False)
                 fit = fit._replace(gains=fit.gains * np.exp(-2j * np.pi * turns), factors=factors)
-        work = coordinates, fit.factors, packed, fit.residual, fit.cost, doubt
-        return WorkedPaths(*fields_of(coordinates), fit.gains, *work)
+        return WorkedPaths(
+            *fields_of(coordinates),
+            fit.gains,
+            coordinates,
+            fit.factors,
+            packed,
+            fit.residual,
+            fit.cost,
+            doubt,
+        )

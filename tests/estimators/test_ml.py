@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 
 import nfirs_blocks as nfirs
 from helpers import ONE_ANTENNA, PAPER_CASE, ROOT, json_lines, nmse_db, trials
+from nfirs_blocks.estimators.ml.codebook import scan_table
+from nfirs_blocks.estimators.ml.scan_kernels import departure_peaks
 from nfirs_blocks.model.channel import complex_noise
 from nfirs_blocks.model.scoring import decibels
 
@@ -199,3 +201,11 @@ def test_measured_azimuths():
     errors_deg = np.abs(np.subtract(found, truths))
     assert np.median(errors_deg) <= 1.5
     assert np.sum(errors_deg <= 3) >= 40
+
+
+def test_a_scan_of_noise_gives_only_the_peaks_asked_for(rng):
+    delay_atoms = np.exp(2j * np.pi * rng.random((8, 16)))
+    aod_atoms = scan_table(complex_noise(rng, (16, 128)))
+    peaks = departure_peaks(rng.standard_normal((2, 16, 256)), 16, delay_atoms, aod_atoms, 2.0, 3)
+    assert len(peaks) == 3
+    assert peaks[0, 0] >= peaks[1, 0] >= peaks[2, 0]

@@ -119,18 +119,18 @@ def departure_peaks(
     source, target = packed.reshape(packed.size), single.reshape(packed.size)
     for n in range(len(source)):
         target[n] = source[n]
-    delays, count = len(delay_atoms), packed.shape[2]
+    delays, symbols = len(delay_atoms), packed.shape[2]
     folded = np.zeros((delays, 2, aod_atoms.shape[1] * slots), np.float32)
     energies = np.empty(delays)
     for d in range(delays):
         for p in range(packed.shape[1]):
             a, b = np.float32(delay_atoms[d, p].real), np.float32(delay_atoms[d, p].imag)
-            for n in range(count):
+            for n in range(symbols):
                 x, y = single[0, p, n], single[1, p, n]
                 folded[d, 0, n] += a * x + b * y
                 folded[d, 1, n] += a * y - b * x
         total = np.float32(0)
-        for n in range(count):
+        for n in range(symbols):
             total += folded[d, 0, n] * folded[d, 0, n] + folded[d, 1, n] * folded[d, 1, n]
         energies[d] = total
     power = np.zeros((delays, aod_atoms.shape[2]), np.float32)

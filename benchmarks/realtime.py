@@ -13,9 +13,9 @@ from pathlib import Path
 
 import numpy as np
 from common import NFIRS, PAPER, SEPARATE_CLOCKS, read_flags, show, simulate
+from gnuradio import blocks, gr
 
 import nfirs_blocks as nfirs
-from gnuradio import blocks, gr
 from nfirs_blocks.blocks.base import Block
 from nfirs_blocks.captures.zmq_endpoint import Endpoint
 from nfirs_blocks.captures.zmq_samples import SampleSender

@@ -1,9 +1,9 @@
 """Running blocks under GNU Radio's scheduler, with its stock blocks at both ends."""
 
 import pmt
+from gnuradio import blocks, gr
 
 import nfirs_blocks as nfirs
-from gnuradio import blocks, gr
 from nfirs_blocks.blocks.messages import from_pmt
 
 

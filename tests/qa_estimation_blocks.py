@@ -8,10 +8,10 @@ import sys
 import numpy as np
 import pmt
 import pytest
+from gnuradio import blocks, gr, pdu
 
 import nfirs_blocks as nfirs
 from flowgraphs import ESTIMATES, PDUS, connect, messages_from
-from gnuradio import blocks, gr, pdu
 from helpers import json_lines
 from nfirs_blocks.blocks.base import QUEUE_LIMIT, Block
 from nfirs_blocks.blocks.messages import to_pmt

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 import sigmf
+from gnuradio import blocks, zeromq
 
 import nfirs_blocks as nfirs
 from flowgraphs import ESTIMATES, PDUS, connect, messages_from
-from gnuradio import blocks, zeromq
 from helpers import PAPER_CASE, SEPARATE_CLOCKS, json_lines, run_nfirs
 from nfirs_blocks.captures.zmq_endpoint import Endpoint
 from nfirs_blocks.captures.zmq_records import RecordReceiver

@@ -3,10 +3,10 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from gnuradio import blocks
 
 import nfirs_blocks as nfirs
 from flowgraphs import ESTIMATES, PDUS, connect, messages_from
-from gnuradio import blocks
 from nfirs_blocks.blocks.messages import from_pmt
 from nfirs_blocks.control.focus import received_power
 from nfirs_blocks.hardware.emulator import PanelEmulator

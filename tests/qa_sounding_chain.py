@@ -3,10 +3,10 @@
 import numpy as np
 import pmt
 import pytest
+from gnuradio import blocks, channels
 
 import nfirs_blocks as nfirs
 from flowgraphs import ESTIMATES, connect, messages_from, tag
-from gnuradio import blocks, channels
 from helpers import SEPARATE_CLOCKS, nmse_db
 from nfirs_blocks.blocks.messages import as_sounding, from_pmt, to_pmt
 from nfirs_blocks.blocks.streams import time_tag

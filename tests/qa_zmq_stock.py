@@ -5,11 +5,8 @@ import threading
 from contextlib import contextmanager
 
 import numpy as np
-import pytest
-
-pytest.importorskip("gnuradio.zeromq")
-
 import pmt
+import pytest
 from gnuradio import blocks, gr, zeromq
 
 from nfirs_blocks import Sounding

@@ -1,14 +1,11 @@
 """Files from GNU Radio's own sinks."""
 
 import numpy as np
+import pmt
 import pytest
 from capture_forms import CARRIER_HZ, RATE_HZ, SMALL, marks, noise, read_all
-
-pytest.importorskip("gnuradio.blocks")
-
-import pmt
-
 from gnuradio import blocks, gr
+
 from nfirs_blocks.captures.reader import open_capture
 
 SAMPLES = noise(1000).astype(np.complex64)

@@ -4,7 +4,6 @@ import sys
 
 try:
     import pmt  # noqa: F401
-
     from gnuradio import gr  # noqa: F401
 except ImportError as error:
     raise ImportError(

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
+from gnuradio import gr
 from threadpoolctl import threadpool_limits
 
-from gnuradio import gr
 from nfirs_blocks.blocks.failures import report_failure, warn
 from nfirs_blocks.blocks.messages import from_pmt, to_pmt
 

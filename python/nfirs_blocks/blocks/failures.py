@@ -12,6 +12,7 @@ import threading
 import traceback
 
 from gnuradio import gr
+
 from nfirs_blocks.errors import InputError
 
 _unclaimed: list[Exception] = []

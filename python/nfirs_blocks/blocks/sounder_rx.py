@@ -1,8 +1,8 @@
 """Sounder RX: the synchroniser and the estimator."""
 
 import numpy as np
-
 from gnuradio import gr
+
 from nfirs_blocks.blocks.estimator import estimator
 from nfirs_blocks.blocks.parameters import ScenarioSource
 from nfirs_blocks.blocks.synchroniser import synchroniser

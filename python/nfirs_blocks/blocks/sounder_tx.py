@@ -1,8 +1,8 @@
 """Sounder TX: the pilot framer and, if there is a panel, its controller."""
 
 import numpy as np
-
 from gnuradio import gr
+
 from nfirs_blocks.blocks.irs_controller import irs_controller
 from nfirs_blocks.blocks.parameters import ScenarioSource, open_scenario
 from nfirs_blocks.blocks.pilot_framer import pilot_framer

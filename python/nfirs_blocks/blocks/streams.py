@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 import pmt
-
 from gnuradio import gr
+
 from nfirs_blocks.blocks.base import DONE, Block
 from nfirs_blocks.blocks.messages import as_record, from_pmt, to_pmt
 from nfirs_blocks.captures.sample_stream import as_rx_time

@@ -1,4 +1,5 @@
 import numpy as np
+import pmt
 import pytest
 from capture_forms import SMALL, noise
 
@@ -27,7 +28,6 @@ FULL = Sounding(
 
 @pytest.mark.parametrize("value", VALUES, ids=repr)
 def test_bytes_are_those_of_gnu_radio(value):
-    pmt = pytest.importorskip("pmt")
     raw = pmt.serialize_str(pmt.to_pmt(value))
     assert serialize(value) == raw
     assert repr(deserialize(raw)) == repr(value)
@@ -59,7 +59,6 @@ def test_bad_bytes_are_refused(raw, cause):
 @pytest.mark.parametrize("through", ["wire", "pmt"])
 def test_a_sounding_survives_as_a_pdu(through):
     if through == "pmt":
-        pmt = pytest.importorskip("pmt")
         meta = pmt.to_python(pmt.to_pmt(sounding_to_meta(FULL)))
     else:
         meta = deserialize(serialize(sounding_to_meta(FULL)))

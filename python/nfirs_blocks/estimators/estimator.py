@@ -146,16 +146,18 @@ class Estimator:
         return None
 
     def _stands_out(self, explained: Explained) -> bool:
-        level = self._levels.path * max(explained.noise, ROUNDING_POWER)
+        # Paths that a method chose have passed this test. Those forced on noise prop each other up.
+        margin = 1.1 if self.options.paths else 0.95
+        level = margin * self._levels.path * max(explained.noise, ROUNDING_POWER)
         spare = self._levels.entries - 3 * len(explained.paths)
         whole = energy(explained.packed) if self.options.static_path else self._levels.entries
         together = whole - explained.noise * max(spare, 1)
-        if not len(explained.paths) or together < 0.95 * level:
+        if not len(explained.paths) or together < level:
             return False
         if together > 2 * level * len(explained.paths):
             return True
         unit_energies = sounding_gram(explained.factors).diagonal()[::6].real
-        return bool(np.max(unit_energies * np.abs(explained.paths.gain) ** 2) > 0.95 * level)
+        return bool(np.max(unit_energies * np.abs(explained.paths.gain) ** 2) > level)
 
     def _unusable(self, sounding: Sounding, tensor: np.ndarray) -> Estimate:
         if not tensor.any():

@@ -169,3 +169,24 @@ def test_help_loads_nothing_heavy():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=60)
     assert done.returncode == 0, done.stderr
+
+
+def test_ctrl_c_inside_a_kernels_return_ends_cleanly():
+    code = """
+import signal, sys, threading, traceback
+from numba.core import serialize
+from nfirs_blocks.cli import estimate, main
+
+def run(arguments):
+    try:
+        exec("signal.raise_signal(signal.SIGINT)", vars(serialize), {"signal": signal})
+    except KeyboardInterrupt as error:
+        assert traceback.extract_tb(error.__traceback__)[-2].filename != "<string>"
+        raise
+    threading.Event().wait(30)
+
+estimate.run = run
+sys.exit(main.main(["estimate", "unused"]))
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=60)
+    assert (done.returncode, done.stderr) == (130, "")

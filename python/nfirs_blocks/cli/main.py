@@ -4,8 +4,10 @@ import argparse
 import os
 import signal
 import sys
+import threading
 from collections.abc import Sequence
 from importlib import import_module
+from types import FrameType
 from typing import NoReturn
 
 from nfirs_blocks import __version__
@@ -45,9 +47,18 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
     return parser.parse_args(words)
 
 
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    # Numba runs Python to hand back a kernel's arrays, and turns an exception there into a crash.
+    if frame and frame.f_globals.get("__name__") == "numba.core.serialize":
+        threading.Timer(0.001, os.kill, (os.getpid(), number)).start()
+    else:
+        raise KeyboardInterrupt
+
+
 def main(words: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # threads only slow matrices this small
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _interrupt)
     try:
         arguments = _parse(sys.argv[1:] if words is None else words)
         return arguments.command(arguments)

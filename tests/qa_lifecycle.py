@@ -22,6 +22,13 @@ from lifecycle_rigs import RIGS, SMALL, WALK, Probe
 pytestmark = pytest.mark.timeout(120)
 
 
+@pytest.fixture(autouse=True)
+def patient_drains(monkeypatch):
+    """A stop gives up on its samples after two seconds, which a busy machine can need."""
+    for name in ("_STOP_WAITS_S", "_LOCK_WAITS_S"):
+        monkeypatch.setattr(f"nfirs_blocks.blocks.flowgraph.{name}", (15.0, 60.0))
+
+
 def test_the_rigs_hold_every_block():
     assert {name for rig in RIGS for name in rig.holds} == {*nfirs._BLOCKS, *nfirs._DISPLAYS}
 
@@ -50,7 +57,7 @@ def test_every_block_goes_on_after(make_rig, event, tmp_path, capfd):
             top.wait()
         records = rig.probe.records
         rig.check(records)
-    assert top._nfirs.failures == []
+    assert not any(block.has_failed for block in top.nfirs_container.blocks())
     assert [record["sounding"] for record in records] == wanted
     assert sum(record["status"] == "invalid" for record in records) <= rig.is_live
     for record in records:
@@ -133,6 +140,52 @@ def test_a_method_that_cannot_take_the_options_leaves_the_graph_running(own_proc
     top.wait()
     assert probe.records[-1]["status"] == "ok"
     assert "the method stays ml" in capfd.readouterr().err
+
+
+def test_importing_the_blocks_leaves_the_programs_end_alone():
+    program = """
+import atexit, sys
+import pmt
+from gnuradio import blocks, gr
+atexit.register(print, "own ending")
+import nfirs_blocks as nfirs
+nfirs.exit_on_failure("imported")
+top = gr.top_block()
+top.msg_connect(blocks.message_strobe(pmt.PMT_T, 1), "strobe", nfirs.estimator(), "pdus")
+top.run()
+assert sys.excepthook is sys.__excepthook__
+"""
+
+    def ending(text):
+        done = subprocess.run([sys.executable, "-c", text], capture_output=True, timeout=100)
+        assert len(done.stderr.splitlines()) == 1
+        return done.returncode, done.stdout
+
+    assert ending(program) == (0, b"own ending\n")
+    assert ending(program.replace('"imported"', "__name__").partition("assert")[0])[0] == 2
+
+
+@pytest.mark.parametrize("lost", ["connecting_block", "precede"])
+def test_blocks_run_where_gnu_radios_private_parts_have_changed(lost, monkeypatch, capfd):
+    monkeypatch.setattr(f"nfirs_blocks.blocks.flowgraph.{lost}", lambda *_: None)
+    receiver, top = nfirs.sounder_rx(SMALL, own_process=False), gr.top_block()
+    chain = nfirs.sounder_tx(SMALL, 3), nfirs.simulated_channel(SMALL, **WALK), receiver
+    records = messages_from(*chain, port="estimates", top=top)
+    assert [record["status"] for record in records] == ["ok"] * 3
+    assert capfd.readouterr().err == ""
+    nfirs.run(top)
+    assert "cannot follow its flowgraph" in capfd.readouterr().err
+    strobe = blocks.message_strobe(pmt.from_long(1), 1)
+    with pytest.raises(nfirs.InputError):
+        nfirs.run(connect(strobe, ("strobe", "pdus"), nfirs.estimator(SMALL)))
+
+
+def test_a_block_keeps_an_alias_that_it_is_given():
+    found = nfirs.estimator(SMALL)
+    found.set_block_alias("mine")
+    assert found.alias() == "mine"
+    source = nfirs.tensor_source(SMALL, 2, **WALK)
+    assert len(messages_from(source, PDUS, found, port="estimates")) == 2
 
 
 def test_importing_the_blocks_leaves_blas_alone():

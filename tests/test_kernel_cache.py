@@ -1,11 +1,14 @@
-"""A cached kernel is used again exactly as long as all that it took from other files holds."""
+"""A cached kernel is used again only while every file that it could draw on is unchanged."""
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 
 import pytest
+
+from helpers import ROOT
 
 HEAD = "import numpy as np\nfrom nfirs_blocks.compiled import brief_kernel, kernel\n"
 FILES = {
@@ -22,9 +25,8 @@ SPEED = 3.0
 DEPTH = 4.0
 WEIGHTS = np.array([5.0, 6.0])
 TABLE = Table(7)
-def describe():
-    return "unrelated"
 """,
+    "apart.py": "WORDS = 'unrelated'\n",
     "deep/__init__.py": "",
     "deep/inner.py": """
 from toy.layout import DEPTH
@@ -40,7 +42,11 @@ def flagged():
 """,
     "outer.py": """
 from toy import layout
-from toy.deep.inner import callee, deep, flagged
+from toy.deep.inner import (
+    callee,
+    deep,
+    flagged,
+)
 from toy.layout import SPEED, TABLE, WEIGHTS
 @kernel
 def field(pair): return pair.first
@@ -118,17 +124,39 @@ def test_all_that_a_kernel_takes_from_other_files_renews_it(toy):
     toy.edit("layout.py", "DEPTH = 4.0", "DEPTH = 40.0")
     toy.edit("layout.py", "6.0]", "60.0]")
     toy.edit("layout.py", "Table(7)", "Table(70)")
+    after = {"constant": 30, "attribute": 30, "array": 60, "table": 70, "called_constant": 40}
+    assert toy.run() == (BEFORE | after, set(BEFORE))
     toy.edit("deep/inner.py", "8.0", "80.0")
-    toy.edit("deep/inner.py", "@kernel\ndef flagged", "@brief_kernel\ndef flagged")
-    after = {"constant": 30, "attribute": 30, "array": 60, "table": 70}
-    after |= {"call": 80, "called_constant": 40}
-    assert toy.run() == (BEFORE | after, set(BEFORE) - {"apart"})
+    assert toy.run() == (BEFORE | after | {"call": 80}, set(BEFORE))
 
 
-def test_other_edits_renew_nothing_and_a_moved_class_only_its_users(toy):
-    toy.edit("layout.py", '"unrelated"', '"still unrelated"')
-    toy.edit("deep/inner.py", "from toy", "# every line moves down\nfrom toy")
+def test_a_file_that_is_not_imported_renews_nothing(toy):
+    toy.edit("apart.py", "unrelated", "still unrelated")
     assert toy.run() == (BEFORE, set())
-    (toy.package / "layout.py").rename(toy.package / "deep" / "moved.py")
-    (toy.package / "layout.py").write_text("from toy.deep.moved import *\n")
-    assert toy.run() == (BEFORE, {"field", "nested", "table"})
+
+
+@pytest.mark.parametrize("is_package_writable", [False, True])
+def test_a_home_that_cannot_be_written_is_only_slow(tmp_path, is_package_writable):
+    """Files stand where the folders would go, as no permission stops root."""
+    Toy(tmp_path)
+    package = tmp_path / "nfirs_blocks"
+    ignored = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(ROOT / "python" / "nfirs_blocks", package, ignore=ignored)
+    (tmp_path / "home").touch()
+    for folder in () if is_package_writable else (package, tmp_path / "toy", tmp_path / "toy/deep"):
+        (folder / "__pycache__").touch()
+    for is_second_run in (False, True):
+        done = subprocess.run(
+            [sys.executable, "-B", "-c", PROGRAM],
+            cwd=tmp_path,
+            env={"HOME": str(tmp_path / "home")},
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, done.stderr
+        values, compiled = json.loads(done.stdout)
+        assert values == BEFORE
+        assert bool(compiled) != (is_second_run and is_package_writable)
+        assert ["NUMBA_CACHE_DIR" in line for line in done.stderr.splitlines()] == (
+            [] if is_package_writable else [True]
+        )

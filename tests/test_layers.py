@@ -8,8 +8,8 @@ from helpers import ROOT
 PACKAGE = ROOT / "python" / "nfirs_blocks"
 # Each part may import those of an earlier line. docs/architecture.md has the same order.
 LAYERS = [
-    ["errors", "limits", "compiled"],
-    ["units"],
+    ["errors", "limits", "internals"],
+    ["units", "compiled", "program"],
     ["text", "settings", "plug_ins"],
     ["storage"],
     ["arrays"],

@@ -70,6 +70,7 @@ _MODULES = {
     **{name: f"blocks.{name}" for name in _BLOCKS},
     **{name: f"blocks.displays.{name}" for name in _DISPLAYS},
     "run": "blocks.failures",
+    "exit_on_failure": "program",
 }
 
 __all__ = list(_LIBRARY)

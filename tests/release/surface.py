@@ -31,6 +31,7 @@ DOCUMENTED = {
     "captures.zmq_samples": ["SampleSender", "SampleReceiver"],
     "captures.zmq_soundings": ["SoundingSender", "SoundingReceiver"],
 }
+FOR_FLOWGRAPHS = [name for name in ("run", "exit_on_failure") if hasattr(nfirs, name)]
 # The docs name these without a module, so they may live anywhere.
 UNPLACED = [
     *("TensorCapture", "IqCapture", "NpyWriter", "SigmfWriter", "ResultsWriter"),
@@ -140,7 +141,7 @@ def _found_anywhere(name):
 
 
 def library():
-    things = {name: getattr(nfirs, name) for name in [*nfirs.__all__, "run"]}
+    things = {name: getattr(nfirs, name) for name in [*nfirs.__all__, *FOR_FLOWGRAPHS]}
     things |= {name: _found_anywhere(name) for name in UNPLACED}
     for module, names in DOCUMENTED.items():
         found = import_module(f"nfirs_blocks.{module}")

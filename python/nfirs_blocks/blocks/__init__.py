@@ -10,5 +10,3 @@ except ImportError as error:
         f"the gr-nfirs blocks need GNU Radio 3.10, which {sys.executable} cannot import ({error}). "
         "The library and the file commands work without it; 'nfirs doctor' says how to mend this"
     ) from error
-
-from nfirs_blocks.blocks import failures  # noqa: F401 (so that a start-up error is one line)

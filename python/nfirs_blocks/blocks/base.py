@@ -274,9 +274,14 @@ class Block(gr.basic_block):
 
     def set_block_alias(self, name: str) -> None:
         _blocks[name] = self
-        gr.basic_block.__getattr__(self, "set_block_alias")(name)
+        super().to_basic_block().set_block_alias(name)
 
     def start(self) -> bool:
+        if self._starts == 1 and not (self._container and self._container.top.is_watched):
+            self.warn(
+                "it cannot follow its flowgraph on this GNU Radio, so a lock or a restart may "
+                "lose soundings, and a source that has ended does not start again"
+            )
         self._listeners.clear()
         self._readers.clear()
         self._closed.clear()

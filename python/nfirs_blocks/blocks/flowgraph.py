@@ -2,29 +2,31 @@
 
 GNU Radio tells a block neither. It does not keep a Python block alive, and it calls ``stop`` alike
 for ``lock``, for ``stop`` and at the end. So a block notes who connects it, and that flowgraph's
-``start``, ``stop`` and ``lock`` tell its blocks first.
+``start``, ``stop`` and ``lock`` tell its blocks first. Both steps need ``internals``. A block for
+which they fail still runs once, from start to end.
 """
 
-import inspect
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, Protocol
 
 from gnuradio import gr
 
 from nfirs_blocks.blocks.draining import Flowing, blocks_behind_sources, drain
+from nfirs_blocks.internals import connecting_block, precede
 
-_CALLS_FROM_CONNECT = 5
+_CONTAINER = "nfirs_container"
 
 # How long a drain waits for anything to move, and in all. A user waits for a stop.
 _LOCK_WAITS_S, _STOP_WAITS_S = (3.0, 30.0), (0.5, 2.0)
 
 # Those whose flowgraph cannot be found live as long as the process, as freeing them could crash it.
-_homeless: list[object] = []
+_homeless: dict[int, object] = {}
 
 
 class Member(Flowing, Protocol):
     is_unbroken: bool
+    has_failed: bool
 
     def alias(self) -> str: ...
     def warn(self, text: str) -> None: ...
@@ -42,16 +44,17 @@ class Container:
         self._members: dict[int, Member | Container] = {}
         self.is_stopped = False
         """Whether the last run was stopped, and did not come to its end."""
+        self.is_watched = False
+        """Whether it has been told of a start, as only a top block's container is."""
         self.is_draining = False
         self._undrained: list[Member] = []
-        self.failures: list[Exception] = []
         if isinstance(owner, gr.top_block):
-            _precede(owner, "start", self._on_start)
-            _precede(owner, "stop", self._on_stop)
-            _precede(owner, "lock", self._on_lock)
-            _precede(owner, "unlock", self._on_unlock)
+            precede(owner, "start", self._on_start)
+            precede(owner, "stop", self._on_stop)
+            precede(owner, "lock", self._on_lock)
+            precede(owner, "unlock", self._on_unlock)
         else:
-            _precede(owner, "to_basic_block", self._on_connect)
+            precede(owner, "to_basic_block", self._on_connect)
 
     @property
     def top(self) -> "Container":
@@ -69,6 +72,7 @@ class Container:
             self.parent = parent
 
     def _on_start(self) -> None:
+        self.is_watched = True
         if not any(block.is_running() for block in self.blocks()):
             for block in self.blocks():
                 block.prepare_run(rewinds=not self.is_stopped)
@@ -78,7 +82,7 @@ class Container:
     def _on_stop(self) -> None:
         if not self.is_stopped and any(block.is_running() for block in self.blocks()):
             self.is_stopped = True
-            if not self.failures:
+            if not any(block.has_failed for block in self.blocks()):
                 self._drain(*_STOP_WAITS_S)
 
     def _on_lock(self) -> None:
@@ -109,36 +113,14 @@ class Container:
         self._undrained, self.is_draining = [], False
 
 
-def container_of(owner: Any) -> Container:
-    if "_nfirs" not in vars(owner):
-        owner._nfirs = Container(owner)
-    return owner._nfirs
-
-
 def join(member: Member | Container) -> Container | None:
     """Put it into the block whose ``connect`` or ``msg_connect`` is calling."""
-    frame = inspect.currentframe()
-    for _ in range(_CALLS_FROM_CONNECT + 1):
-        frame = frame and frame.f_back
-        is_connect = frame and frame.f_globals.get("__name__") == gr.hier_block2.__module__
-        if frame and is_connect and isinstance(owner := frame.f_locals.get("self"), gr.hier_block2):
-            if (container := container_of(owner)) is member:
-                return None
-            container.add(member)
-            return container
-    _homeless.append(member)
-    return None
-
-
-def _precede(owner: Any, name: str, action: Callable[[], None]) -> None:
-    """On this one object, and with no reference to it that would keep it alive."""
-    found, own = weakref.ref(owner), getattr(type(owner), name, None)
-
-    def method(*arguments: Any, **keywords: Any) -> Any:
-        action()
-        block: Any = found()
-        if own:
-            return own(block, *arguments, **keywords)
-        return gr.hier_block2.__getattr__(block, name)(*arguments, **keywords)
-
-    setattr(owner, name, method)
+    if (owner := connecting_block(gr.hier_block2)) is None:
+        _homeless[id(member)] = member
+        return None
+    if _CONTAINER not in vars(owner):
+        setattr(owner, _CONTAINER, Container(owner))
+    if (container := getattr(owner, _CONTAINER)) is member:
+        return None
+    container.add(member)
+    return container

@@ -33,6 +33,7 @@ class Held(Generic[Thing]):
         self.last: Thing
         """What was last opened, also once it is closed."""
         _all.add(self)
+        _release_all_at_exit()
 
     def get(self) -> Thing:
         if not self._closer:
@@ -72,7 +73,11 @@ def held_panel(build: Callable[[], Panel], address: str) -> Held[Panel]:
     return held
 
 
-@atexit.register
+@cache
+def _release_all_at_exit() -> None:
+    atexit.register(_release_all)
+
+
 def _release_all() -> None:
     for held in list(_all):
         if not held.is_busy:

@@ -45,6 +45,7 @@ class MessageSource(Block):
         self.guarded(self._publish_all)
         if not self.stopping.is_set():
             self._is_spent = True
+            # _post is public in spite of its name: GNU Radio's manual gives it for this use.
             self._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
 
     def _publish_all(self) -> None:

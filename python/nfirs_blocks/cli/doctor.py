@@ -107,7 +107,7 @@ def _numpy() -> Finding:
     import numpy
 
     if has_gnuradio() and sys.prefix != sys.base_prefix:
-        base = getattr(sys, "_base_executable", sys.executable)
+        base = Path(sys.base_prefix, "bin", "python{}.{}".format(*sys.version_info))
         code = "import numpy; print(numpy.__version__)"
         theirs = subprocess.run(
             [base, "-I", "-c", code], capture_output=True, text=True

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from nfirs_blocks.cli.companion import data_folders, tool_command, tool_environment
 from nfirs_blocks.errors import InputError, unknown_name
+from nfirs_blocks.program import exit_on_failure
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,6 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _run_here(program: Path, flags: list[str]) -> None:
     """In this process, so that signals and exit status are its own."""
+    exit_on_failure()
     sys.path.insert(0, str(program.parent))  # for its embedded Python blocks
     sys.argv = [f"nfirs grc --run {program.stem}", *flags]
     main = types.ModuleType("__main__")

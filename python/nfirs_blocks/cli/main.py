@@ -12,6 +12,7 @@ from typing import NoReturn
 
 from nfirs_blocks import __version__
 from nfirs_blocks.errors import InputError
+from nfirs_blocks.internals import is_returning_from_kernel
 
 # Each is a module of this package with ``add_arguments(parser)`` and ``run(arguments) -> int``.
 _COMMANDS = {
@@ -52,8 +53,7 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
-    # Numba runs Python to hand back a kernel's arrays, and turns an exception there into a crash.
-    if frame and frame.f_globals.get("__name__") == "numba.core.serialize":
+    if is_returning_from_kernel(frame):
         threading.Timer(0.001, os.kill, (os.getpid(), number)).start()
     else:
         raise KeyboardInterrupt

@@ -49,7 +49,7 @@ def test_a_posed_panel_of_tiles_is_named_and_corrected():
     soundings, places_m = sounded(varied(real, scenario=stated), 9)
     found, said, _ = calibrate(stated, soundings[:6], places_m[:6])
     assert "it is rows_from_top_left, not columns_from_bottom_left" in said
-    assert "the panel turns phases the other way" in said
+    assert "the panel shifts phases in the opposite direction" in said
     assert found.fingerprint == stated.fingerprint
     assert misses(found, soundings[6:])[0].max() < 0.04
 
@@ -68,7 +68,7 @@ def test_the_antenna_need_not_be_known(ordinary, bs):
 
 def test_one_place_fits_no_gains(ordinary):
     found, said, _ = calibrate(SMALL, ordinary[0][:1], ordinary[1][:1])
-    assert found.irs.gains is None and "Element gains: not fitted" in said
+    assert found.irs.gains is None and "No element gains were fitted" in said
     assert misses(found, ordinary[0][8:])[1].max() < 4
 
 
@@ -83,7 +83,7 @@ def test_a_place_that_was_written_down_wrongly_is_left_out(ordinary, mistake):
 
 def test_rough_places_are_noticed(ordinary, rng):
     places_m = ordinary[1] + 0.04 * rng.normal(size=ordinary[1].shape)
-    assert "The places agree only to" in calibrate(SMALL, ordinary[0], places_m)[1]
+    assert "agree with the soundings only to" in calibrate(SMALL, ordinary[0], places_m)[1]
 
 
 def test_rows_in_another_order_are_refused(ordinary):
@@ -97,7 +97,7 @@ def test_states_and_dead_elements_are_found():
     found, said, _ = calibrate(SMALL, *sounded(real, 8, {"element_phase_deg": 15}))
     taken = found.irs.state_map.apply(found.irs.alphabet)
     assert np.angle(taken / taken[0], deg=True) % 360 == pytest.approx([0, 70, 140, 210], abs=4)
-    assert "Dead elements: 3, 50." in said
+    assert "are dead: 3, 50." in said
 
 
 def test_two_states_the_wrong_way_round():
@@ -106,7 +106,8 @@ def test_two_states_the_wrong_way_round():
     swapped = {"calibration.states": [{"asked": on, "real": off}, {"asked": off, "real": on}]}
     found, said, _ = calibrate(stated, *sounded(varied(swapped, scenario=stated), 6, ()))
     taken = found.irs.state_map.apply(found.irs.alphabet)
-    assert "Wrong state polarity" in said and taken[0] / taken[1] == pytest.approx(off, abs=0.03)
+    assert "The state polarity was wrong" in said
+    assert taken[0] / taken[1] == pytest.approx(off, abs=0.03)
 
 
 def test_elements_of_any_phase_in_the_papers_model(rng):

@@ -14,8 +14,9 @@ def test_a_bench_from_another_simulator(tmp_path):
     places.write_text(places.read_text().replace("1.531,0.106", "1.351,0.106"))
     words = "calibrate", "in/known.npy", "--scenario=in/scenario.yml", f"--positions={places}"
     said = run_nfirs(*words, "--output=out", cwd=tmp_path).stdout
-    assert "Calibrated from 5 of 6 places" in said and "Measure next at" in said
-    assert "Place 4 (1.351, 0.106, -0.015 m) is left out: its sounding comes from 1.5" in said
+    assert "calibrated from 5 of 6 places" in said and "add soundings from these places" in said
+    assert "Place 4 at (1.351, 0.106, -0.015) m was left out" in said
+    assert "its sounding seems to come from (1.5" in said and "A dash means" in said
     assert (tmp_path / "out" / "report.txt").read_text("utf-8") in said
     assert len(Image.open(tmp_path / "out" / "elements.png").getcolors(1 << 20)) > 200
     assert "exists" in run_nfirs(*words, "--output=out", cwd=tmp_path, status=2).stderr

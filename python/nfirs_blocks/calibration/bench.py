@@ -74,9 +74,10 @@ def calibrate_bench(
         fold = used[first::_MOST_FOLDS]
         score(after, calibrated_scenario(fit.without(fold)), fold)
     for row in (usable[number] for number in fit.left_out):
-        left_out[row] = "it does not fit the others"
+        left_out[row] = "its sounding does not agree with those of the other places"
         if (found_m := after[row].position_m) is not None:
-            left_out[row] = f"its sounding comes from {', '.join(f'{m:.3f}' for m in found_m)} m"
+            point = ", ".join(f"{m:.3f}" for m in found_m)
+            left_out[row] = f"its sounding seems to come from ({point}) m instead"
     return BenchCalibration(
         calibrated,
         findings(scenario, calibrated, fit, sigma_m),
@@ -141,7 +142,7 @@ def _fault(scenario: Scenario, sounding: Sounding) -> str | None:
             f"{scenario.tensor_shape}"
         )
     if sounding.scenario and not sounding.scenario.has_design_of(scenario):
-        return "its sounding has a schedule of its own"
+        return "its sounding was not made with the scenario's schedule and precoder"
     if not np.isfinite(sounding.tensor).all() or not np.any(sounding.tensor):
-        return sounding.fault or "its sounding is all zero, or not finite"
+        return sounding.fault or "its sounding is all zero, or holds NaN or infinite values"
     return sounding.fault

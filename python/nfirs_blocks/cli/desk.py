@@ -1,4 +1,4 @@
-"""The desk that ``nfirs testbed`` asks for, put together from its emulators."""
+"""The emulated bench that ``nfirs testbed`` asks for, put together from its emulators."""
 
 import argparse
 import gc

@@ -25,7 +25,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "free-running oscillators, a direct path and a room. --impair changes any of those",
     )
     add = parser.add_argument_group("radios").add_argument
-    add("--beacon", action="store_true", help="the desk's own transmitter loops the beacon")
+    add(
+        "--beacon",
+        action="store_true",
+        help="the emulated bench transmits the beacon itself, so no transmitter need be started",
+    )
     add("--shared-clock", action="store_true", help="both radios have one reference")
     add(
         "--latency-s",

@@ -16,33 +16,53 @@ from nfirs_blocks.views.numbers import length_text
 from nfirs_blocks.views.panel_image import PanelImage
 
 _WIDTH = 100
+_ABOUT_TABLE = (
+    "The table shows how far the estimate of the user is from each given place, in position and in "
+    "direction. 'Before' uses the scenario as you gave it. 'After' uses a calibration that was "
+    "fitted without that place, so it shows what to expect at a new place."
+)
+_ABOUT_DASHES = (
+    "A dash means that there is no estimate to compare. A dash for the position alone means that "
+    "only the direction was found. Dashes for both mean that no user was found, that the sounding "
+    "was unusable, or that the scenario had no fixed antenna to estimate with. The median is over "
+    "the places that were used, and counts a dash as larger than any error."
+)
 
 
 def calibration_text(found: BenchCalibration) -> str:
     """Places count from 1, as the rows below a header do."""
     count = len(found.places_m)
-    lines = [f"Calibrated from {count - len(found.left_out)} of {count} place{'s' * (count > 1)}."]
-    lines += [
-        f"Place {row + 1} ({_point(found.places_m[row])} m) is left out: {why}."
+    used = [row for row in range(count) if row not in found.left_out]
+    sentences = [f"The bench was calibrated from {len(used)} of {count} place{'s' * (count > 1)}."]
+    sentences += [
+        f"Place {row + 1} at ({_point(found.places_m[row])}) m was left out: {why}."
         for row, why in found.left_out.items()
     ]
-    lines = [textwrap.fill(text, _WIDTH, subsequent_indent="  ") for text in lines + found.findings]
-    if count - len(found.left_out) > 1:
-        lines += ["", "Errors at each place, which the calibration 'after' was made without:"]
-        lines.append(_row("place", "x, y, z (m)", ["before", "", "after", ""]))
-        for row, pair in enumerate(zip(found.before, found.after, strict=True)):
-            cells = [text for miss in pair for text in _texts(miss)]
-            note = "  left out" * (row in found.left_out)
-            lines.append(_row(str(row + 1), _point(found.places_m[row]), cells) + note)
-        used = [row for row in range(count) if row not in found.left_out]
-        medians = (
-            median_miss([misses[row] for row in used]) for misses in (found.before, found.after)
-        )
-        lines.append(_row("median", "", [text for miss in medians for text in _texts(miss)]))
+    lines = [_wrapped(text, "  ") for text in sentences + found.findings]
+    if len(used) > 1:
+        lines += ["", _wrapped(_ABOUT_TABLE), "", *_table(found, used), "", _wrapped(_ABOUT_DASHES)]
     else:
-        lines += ["", "One place leaves none to check the calibration on."]
-    lines += ["", "Measure next at " + "; ".join(_point(m, 2) for m in found.next_places_m) + " m."]
+        lines += ["", "The calibration could not be checked, because that needs a second place."]
+    lines += ["", "To improve the calibration, add soundings from these places (x, y, z):"]
+    lines += [f"  ({_point(place_m, 2)}) m" for place_m in found.next_places_m]
     return "\n".join(lines)
+
+
+def _table(found: BenchCalibration, used: list[int]) -> list[str]:
+    lines = [
+        _row("", "", ["before", "before", "after", "after"]),
+        _row("place", "x, y, z (m)", ["position", "direction"] * 2),
+    ]
+    for row, pair in enumerate(zip(found.before, found.after, strict=True)):
+        cells = [text for miss in pair for text in _texts(miss)]
+        note = "  left out" * (row in found.left_out)
+        lines.append(_row(str(row + 1), _point(found.places_m[row]), cells) + note)
+    medians = (median_miss([misses[row] for row in used]) for misses in (found.before, found.after))
+    return [*lines, _row("median", "", [text for miss in medians for text in _texts(miss)])]
+
+
+def _wrapped(text: str, indent: str = "") -> str:
+    return textwrap.fill(text, _WIDTH, subsequent_indent=indent)
 
 
 def median_miss(misses: Sequence[Miss]) -> Miss:
@@ -88,7 +108,7 @@ def draw_element_map(irs: Irs) -> Any:
         figure.colorbar(shown, ax=axes, label=name, shrink=0.85)
         mark_dead(axes, irs)
         axes.set(xlabel="y (m)", ylabel="z (m)", facecolor="0.8")
-    dead = "; crosses are dead" if not gains.all() else ""
+    dead = "; crosses mark dead elements" if not gains.all() else ""
     fitted = "Each element's gain" if irs.gains is not None else "No element gains were fitted"
     figure.suptitle(f"{fitted}, seen from the front{dead}")
     return figure

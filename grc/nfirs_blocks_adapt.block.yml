@@ -32,7 +32,7 @@ asserts:
 - ${ 0 <= random_share <= 1 }
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: |-
     nfirs_blocks.adapt(
         scenario=${scenario},
@@ -43,17 +43,22 @@ templates:
   - set_enabled(${enabled})
 
 documentation: |-
-  Aims the next sounding at the paths just found. Connect it to both transmitter and receiver.
+  Designs the next sounding's schedule and precoder, so that they aim at the paths that were just
+  found. Connect its output to both the transmitter and the receiver.
 
   Input:
-    estimates: one record for each sounding
+    estimates: One result record for each sounding, from the Estimator.
 
   Output:
-    designs: fingerprint, schedule and precoder
+    designs: The new schedule and precoder, with the fingerprint (a short hash) that identifies
+      them.
 
   Parameters:
-    Scenario: a YAML file, a built-in name, or a SigMF recording that carries a scenario
-    Enabled: if not, the scenario's own design is used; can change while running
-    Random Share: the least share of the power that searches for new paths; 0 turns the search off
+    Scenario: The description of the link: a YAML file, the name of a built-in scenario, or a SigMF
+      recording that carries a scenario.
+    Enabled: If this is off, the scenario's own schedule and precoder are used. It can be changed
+      while the flowgraph runs.
+    Random Share: The smallest fraction of the power that stays in random patterns, so that new
+      paths can still be found. 0 turns this search for new paths off.
 
 file_format: 1

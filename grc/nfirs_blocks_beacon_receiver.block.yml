@@ -64,7 +64,7 @@ asserts:
 - ${ soundings >= 0 }
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: |-
     nfirs_blocks.beacon_receiver(
         scenario=${scenario},
@@ -79,26 +79,29 @@ templates:
     )
 
 documentation: |-
-  Steps the panel while any transmitter loops the beacon, and finds the switches in the samples.
+  Receives soundings from any transmitter that loops the beacon signal. The block steps the panel
+  through its schedule, and finds the moment of each switch in the received samples.
 
   Input:
-    stream: live samples from a radio
-    designs: schedules from the Adapt block
-    focus: from the Focus block
+    stream: Live samples from a radio.
+    designs: New schedules from the Adapt block.
+    focus: The pattern that focuses on the user, from the Focus block.
 
   Output:
-    pdus: one tensor for each sounding, for the Estimator
+    pdus: One PDU for each sounding, which holds its tensor for the Estimator.
 
   Parameters:
-    Scenario: a YAML file, a built-in name, or a SigMF recording that carries a scenario
-    Driver: the panel's protocol: opensourceris, openris, zmq, or a plug-in's name
-    Address: a serial port, or tcp://HOST:PORT
-    Soundings: how many to take; 0 never ends
-    Recording: a SigMF file for the samples, beside which a .csv file gets the switches
-    Overwrite: replace those files if they exist
-    Slot Time: the least that each pattern is held, in seconds
-    Time-out (s): for one confirmation
-    Focus Hold (s): how long the panel keeps the latest focus between soundings; it also takes it
-      when the run ends
+    Scenario: The description of the link: a YAML file, the name of a built-in scenario, or a SigMF
+      recording that carries a scenario.
+    Driver: The panel's protocol: opensourceris, openris, zmq, or the name of a plug-in.
+    Address: Where the panel is: a serial port, or tcp://HOST:PORT.
+    Soundings: How many soundings to take. With 0, the block never stops.
+    Recording: A SigMF file in which to record the samples. The times of the panel's switches go to
+      a .csv file of the same name. If this is empty, nothing is recorded.
+    Overwrite: Whether to replace the recording's files if they already exist.
+    Slot Time: The shortest time for which each pattern is held, in seconds.
+    Time-out (s): How long to wait for the panel to confirm one pattern.
+    Focus Hold (s): How long the panel holds the latest focus pattern between two soundings. The
+      panel is also set to that pattern when the run ends.
 
 file_format: 1

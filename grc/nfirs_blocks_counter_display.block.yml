@@ -14,15 +14,16 @@ inputs:
   id: estimates
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: |-
     nfirs_blocks.counter_display()
     ${gui_hint() % 'self.{}.widget'.format(id)}
 
 documentation: |-
-  Shows lock, loss and rate.
+  Shows whether the receiver is locked to the signal, how many soundings arrive each second, and how
+  many were good or lost.
 
   Input:
-    estimates: one record for each sounding
+    estimates: One result record for each sounding, from the Estimator.
 
 file_format: 1

@@ -38,7 +38,7 @@ outputs:
   optional: true
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: |-
     nfirs_blocks.crlb_sink(
         scenario=${scenario},
@@ -48,18 +48,23 @@ templates:
     )
 
 documentation: |-
-  Reports the bound, and the error where the truth is known.
+  Reports the Cramér-Rao lower bound (CRLB) of each estimate. If a simulation supplied the true
+  paths, it also reports the estimate's actual error.
 
   Input:
-    estimates: one record for each sounding
+    estimates: One result record for each sounding, from the Estimator.
 
   Output:
-    scores: the same records, with an error where the truth is known
+    scores: The same records. If the true paths are known, each record gains the field error.
 
   Parameters:
-    Scenario: a YAML file, a built-in name, or a SigMF recording that carries a scenario
-    Print: table: one for each sounding, and the means; summary: only the means; or nothing
-    Static Path: allow for a signal that does not depend on the IRS state
-    Wideband: model beam squint
+    Scenario: The description of the link: a YAML file, the name of a built-in scenario, or a SigMF
+      recording that carries a scenario.
+    Print: With "table", the block prints a table for each sounding, and the means at the end. With
+      "summary", it prints only the means. With "nothing", it is silent.
+    Static Path: Makes the bound allow for a signal that does not depend on the panel's pattern,
+      such as a path that bypasses the panel.
+    Wideband: Makes the bound and the error allow for beam squint, the change of the panel's
+      response across the band.
 
 file_format: 1

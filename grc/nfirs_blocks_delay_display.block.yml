@@ -18,18 +18,20 @@ inputs:
   id: pdus
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: |-
     nfirs_blocks.delay_display(scenario=${scenario})
     ${gui_hint() % 'self.{}.widget'.format(id)}
 
 documentation: |-
-  Shows power over delay: of what the panel changes, and of what it does not.
+  Plots received power against delay. One curve shows the signal that changes with the panel's
+  pattern, and the other shows the static signal that does not.
 
   Input:
-    pdus: one PDU for each sounding
+    pdus: One PDU for each sounding, which holds its tensor of received values.
 
   Parameters:
-    Scenario: a YAML file, a built-in name, or a SigMF recording that carries a scenario
+    Scenario: The description of the link: a YAML file, the name of a built-in scenario, or a SigMF
+      recording that carries a scenario.
 
 file_format: 1

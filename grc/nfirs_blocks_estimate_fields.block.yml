@@ -29,22 +29,27 @@ outputs:
   optional: true
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: nfirs_blocks.estimate_fields(fields=${fields}, streams=${streams})
 
 documentation: |-
-  Chosen numbers of each estimate, for a Number Sink, a Time Sink or Message Pair to Var.
+  Extracts chosen numbers from each estimate, so that they can feed stock blocks such as a Number
+  Sink, a Time Sink or Message Pair to Var.
 
   Input:
-    estimates: estimates, or any other records, such as scores or focus
+    estimates: Result records from the Estimator, or any other records, such as scores or focus
+      messages.
 
   Output:
-    stream: for each field, one float a record; NaN where it is not known
-    pair: for each field, its name and its value, whenever that is known
+    stream: One float stream for each field, with one item for each record. The item is NaN if the
+      value is not known.
+    pair: One message port for each field. It sends a pair of the field's name and value whenever
+      the value is known.
 
   Parameters:
-    Fields: dotted keys of the record with commas between, such as user.range_m, user.position_m.0,
-      link.snr_db. status is 1 for ok, and else 0
-    Streams: turn this off to use only the pairs
+    Fields: The record's keys to extract, separated by commas, such as user.range_m,
+      user.position_m.0, link.snr_db. A dot selects a nested key or an item of a list. The field
+      status gives 1 for ok, and 0 otherwise.
+    Streams: Turn this off to remove the stream outputs and use only the message ports.
 
 file_format: 1

@@ -94,7 +94,7 @@ outputs:
   id: estimates
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: |-
     nfirs_blocks.estimator(
         scenario=${scenario},
@@ -115,28 +115,38 @@ templates:
   - set_method(${method})
 
 documentation: |-
-  Estimates each path's angles, range, delay and gain, with their Cramér-Rao bound.
+  Estimates each path's angles, range, delay and gain from a sounding, together with their
+  Cramér-Rao lower bound.
 
   Input:
-    pdus: one PDU for each sounding
+    pdus: One PDU for each sounding, which holds its tensor of received values.
 
   Output:
-    estimates: one record for each sounding
+    estimates: One result record for each sounding.
 
   Parameters:
-    Scenario: a YAML file, a built-in name, or a SigMF recording that carries a scenario
-    Method: ml, harmonic, psomp, psigw, pfrce, cpals, or a plug-in's name; can change while running
-    Paths: a count, or auto
-    Delay: how delay relates to range: tied, offset (by one unknown delay) or free. auto is tied,
-      unless timing was recovered or the data contradict it
-    Static Path: allow for a signal that does not depend on the IRS state; here and below, Auto lets the data decide
-    Wideband: model beam squint
-    Taper: model the amplitude across the panel
-    Coloured Noise: learn scattering, panel errors and noisy slots as noise
-    Doppler: let each path move within a sounding
-    Track: start each sounding from the last, and give paths an id
-    Smoothing: spatial smoothing, for harmonic
-    Weighted SVD: for harmonic at low SNR
-    Own Process: estimate in a child process, where no other Python block or display can slow it
+    Scenario: The description of the link: a YAML file, the name of a built-in scenario, or a SigMF
+      recording that carries a scenario.
+    Method: The estimator: ml (maximum likelihood), harmonic, psomp, psigw, pfrce, cpals, or the
+      name of a plug-in. It can be changed while the flowgraph runs.
+    Paths: The number of paths to fit, or auto to find the number from each sounding.
+    Delay: How a path's delay relates to its range. With "tied", the delay equals the range divided
+      by the speed of light. With "offset", one unknown delay is added to all paths. With "free",
+      delay and range are independent. With "auto", the estimator uses "tied", unless the receiver
+      had to recover the timing from the signal, or the sounding contradicts that mode.
+    Static Path: Whether to model a signal that does not depend on the panel's pattern, such as a
+      path that bypasses the panel. For this and the next four parameters, Auto lets the estimator
+      choose automatically from each sounding.
+    Wideband: Whether to model beam squint, the change of the panel's response across the band.
+    Taper: Whether to model how the amplitude varies across the panel.
+    Coloured Noise: Whether to treat diffuse scattering, panel errors and noisy slots as correlated
+      noise, whose covariance is learned from the sounding.
+    Doppler: Whether to fit a Doppler shift for each path, so that paths may move during a sounding.
+    Track: Starts each fit from the previous sounding's result, and gives each path a lasting id.
+    Smoothing: Turns on spatial smoothing over the pilots. Only the method harmonic has this option.
+    Weighted SVD: Weights the singular vectors to reduce noise, which helps at low SNR. Only the
+      method harmonic has this option.
+    Own Process: Runs the estimator in a child process, where other Python blocks and displays
+      cannot slow it down.
 
 file_format: 1

@@ -23,21 +23,25 @@ outputs:
   id: focus
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: |-
     nfirs_blocks.focus(scenario=${scenario}, lead_soundings=${lead_soundings})
 
 documentation: |-
-  Finds the IRS state and the user's precoder that bring the most power.
+  Computes the panel's pattern and the user's precoder that deliver the most power over the
+  estimated channel.
 
   Input:
-    estimates: one record for each sounding
+    estimates: One result record for each sounding, from the Estimator.
 
   Output:
-    focus: state, precoder, gain_db and rate_bit_s_hz
+    focus: A record with the pattern (state), the precoder, the gain over a sounding's mean power
+      (gain_db), and the achievable rate (rate_bit_s_hz).
 
   Parameters:
-    Scenario: a YAML file, a built-in name, or a SigMF recording that carries a scenario
-    Lead (soundings): how far ahead to aim, if the estimator tracks
+    Scenario: The description of the link: a YAML file, the name of a built-in scenario, or a SigMF
+      recording that carries a scenario.
+    Lead (soundings): If the estimator is tracking, the block aims at where the paths will be this
+      many soundings later.
 
 file_format: 1

@@ -69,7 +69,7 @@ outputs:
   optional: true
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: |-
     nfirs_blocks.irs_controller(
         scenario=${scenario},
@@ -84,31 +84,40 @@ templates:
     )
 
 documentation: |-
-  Commands the panel, and lets a slot's pilots pass only once it has confirmed their state.
+  Sends each pattern to the panel, in step with the transmitted samples, so that a slot's pilots are
+  used only if the panel has confirmed that slot's pattern.
 
   Input:
-    stream: the framer's samples, with its tags
-    focus: from the Focus block
-    radio_events: a USRP Sink's async_msgs, so that underflows are reported
+    stream: The samples from the Pilot Framer, with its tags.
+    focus: The pattern that focuses on the user, from the Focus block.
+    radio_events: Connect a USRP Sink's async_msgs here, so that the radio's underflows are
+      reported.
 
   Output:
-    stream: samples for the radio
-    events: sounding, slot, retries and void, for each retry or late confirmation; timed adds cause
+    stream: The samples for the radio.
+    events: A message for each retry or late confirmation. It has the keys sounding, slot, retries
+      and void, which is true if the sounding was marked as unusable. With "timed", it also has the
+      key cause.
 
   Parameters:
-    Scenario: a YAML file, a built-in name, or a SigMF recording that carries a scenario
-    Driver: the panel's protocol: opensourceris, openris, zmq, or a plug-in's name
-    Address: a serial port, or tcp://HOST:PORT
-    Timing: hold: the stream waits for each confirmation, for software links. timed: bursts have a
-      tx_time, commands go by the radio's time, and one that is not confirmed makes the sounding
-      void. radio: the same by the computer's time, for a radio with no clock and little latency.
-      none: no stream, only focus messages
-    Time-out (s): for one confirmation
-    Retries: before the run fails
-    Radio Latency (s): the longest time from here to the antenna. timed allows two and a half
-      guards; with radio, one guard must hold it and the panel's own time
-    Focus Hold (s): how long the panel keeps the latest focus between soundings; it also takes it
-      when the run ends
-    Radio: whose time counts, such as lambda: self.usrp_sink; None is the computer's
+    Scenario: The description of the link: a YAML file, the name of a built-in scenario, or a SigMF
+      recording that carries a scenario.
+    Driver: The panel's protocol: opensourceris, openris, zmq, or the name of a plug-in.
+    Address: Where the panel is: a serial port, or tcp://HOST:PORT.
+    Timing: How the panel is kept in step with the samples. With "hold", the stream pauses until the
+      panel has confirmed each pattern, which suits only software links. With "timed", each sounding
+      is a burst with a tx_time tag, and the panel is commanded by the radio's clock. If a pattern
+      is not confirmed in time, the sounding is marked as unusable. With "radio", the same is done
+      by the computer's clock, which suits a radio that has no clock and little latency. With
+      "none", the block has no stream, and the panel only follows focus messages.
+    Time-out (s): How long to wait for the panel to confirm one pattern.
+    Retries: How many times an unconfirmed pattern is sent again before the run fails.
+    Radio Latency (s): The longest time that samples take from this block to the antenna. With
+      "timed", it may be up to 2.5 times the scenario's frame.guard_s. With "radio", frame.guard_s
+      must cover this latency plus the time that the panel takes to switch.
+    Focus Hold (s): How long the panel holds the latest focus pattern between two soundings. The
+      panel is also set to that pattern when the run ends.
+    Radio: With "timed", the radio whose clock is used, such as lambda: self.usrp_sink. None uses
+      the computer's clock.
 
 file_format: 1

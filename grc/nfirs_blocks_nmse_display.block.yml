@@ -19,18 +19,20 @@ inputs:
   id: scores
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: |-
     nfirs_blocks.nmse_display(points=${points})
     ${gui_hint() % 'self.{}.widget'.format(id)}
 
 documentation: |-
-  Shows the channel NMSE, the NMSE that the estimator expected, and the CRLB over time.
+  Plots three curves over time: the channel's actual normalised mean square error (NMSE), the NMSE
+  that the estimator expected, and the Cramér-Rao lower bound.
 
   Input:
-    scores: from the CRLB Sink; plain estimates show only the last two
+    scores: Records from the CRLB Sink. With records straight from the Estimator, the actual NMSE is
+      not shown.
 
   Parameters:
-    Points: how many are kept
+    Points: How many points each curve keeps.
 
 file_format: 1

@@ -18,20 +18,23 @@ outputs:
   dtype: complex
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: |-
     nfirs_blocks.ofdm_demod(scenario=${scenario})
 
 documentation: |-
-  Demodulates tagged frames that share the transmitter's clock.
+  Demodulates the OFDM pilots of radio frames that are marked by tags. It does not synchronise, so
+  the samples must share the transmitter's clock.
 
   Input:
-    stream: samples with the framer's sounding tags
+    stream: Samples that still carry the Pilot Framer's sounding tags.
 
   Output:
-    stream: Q×Ta×P pilot values for each frame, under its tag
+    stream: The Q×Ta×P received pilot values of each radio frame. The frame's tag is on the first of
+      them.
 
   Parameters:
-    Scenario: a YAML file, a built-in name, or a SigMF recording that carries a scenario
+    Scenario: The description of the link: a YAML file, the name of a built-in scenario, or a SigMF
+      recording that carries a scenario.
 
 file_format: 1

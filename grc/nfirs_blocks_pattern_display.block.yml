@@ -18,18 +18,19 @@ inputs:
   id: states
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: |-
     nfirs_blocks.pattern_display(scenario=${scenario})
     ${gui_hint() % 'self.{}.widget'.format(id)}
 
 documentation: |-
-  Shows the phase of each element, as seen from the front.
+  Shows the phase of each element of the panel, as seen from the front.
 
   Input:
-    states: from the Focus block or the Pilot Framer
+    states: The panel's patterns, from the Focus block or the Pilot Framer.
 
   Parameters:
-    Scenario: a YAML file, a built-in name, or a SigMF recording that carries a scenario
+    Scenario: The description of the link: a YAML file, the name of a built-in scenario, or a SigMF
+      recording that carries a scenario.
 
 file_format: 1

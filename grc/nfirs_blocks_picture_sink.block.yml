@@ -25,7 +25,7 @@ inputs:
   id: estimates
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: |-
     nfirs_blocks.picture_sink(
         scenario=${scenario},
@@ -34,15 +34,17 @@ templates:
     )
 
 documentation: |-
-  Saves the room from above when the run ends: the user and the paths of the last sounding that
-  has any, over the user's trail. It needs no display.
+  Saves a picture of the room, as seen from above, when the run ends. The picture shows the user's
+  trail, and the user and the paths of the last sounding in which any path was found. The block
+  needs no display.
 
   Input:
-    estimates: one record for each sounding
+    estimates: One result record for each sounding, from the Estimator.
 
   Parameters:
-    Scenario: a YAML file, a built-in name, or a SigMF recording that carries a scenario
-    File: .png, .pdf or .svg; if empty, nothing is saved
-    Overwrite: replace a file that exists
+    Scenario: The description of the link: a YAML file, the name of a built-in scenario, or a SigMF
+      recording that carries a scenario.
+    File: The picture's name, ending in .png, .pdf or .svg. If this is empty, nothing is saved.
+    Overwrite: Whether to replace the file if it already exists.
 
 file_format: 1

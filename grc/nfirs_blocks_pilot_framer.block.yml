@@ -29,22 +29,25 @@ asserts:
 - ${ soundings >= 0 }
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: |-
     nfirs_blocks.pilot_framer(scenario=${scenario}, soundings=${soundings})
 
 documentation: |-
-  Makes the transmitter's samples: a preamble, OFDM pilots and references for each sounding.
+  Makes the transmitter's samples. Each sounding is one radio frame, with a preamble, the OFDM
+  pilots and reference symbols.
 
   Input:
-    designs: schedules and precoders from the Adapt block
+    designs: New schedules and precoders from the Adapt block.
 
   Output:
-    stream: samples, tagged sounding, irs_state and precoder
-    states: each IRS state and precoder, with the sample at which it starts
+    stream: The samples, with the tags sounding, irs_state and precoder.
+    states: A message for each pattern of the panel and each precoder, with the index of the sample
+      at which it starts.
 
   Parameters:
-    Scenario: a YAML file, a built-in name, or a SigMF recording that carries a scenario
-    Soundings: how many to send; 0 never ends
+    Scenario: The description of the link: a YAML file, the name of a built-in scenario, or a SigMF
+      recording that carries a scenario.
+    Soundings: How many soundings to send. With 0, the block never stops.
 
 file_format: 1

@@ -28,7 +28,7 @@ inputs:
   optional: true
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: |-
     nfirs_blocks.recorder(
         path=${path},
@@ -37,15 +37,18 @@ templates:
     )
 
 documentation: |-
-  Records samples as SigMF, with the whole scenario inside.
+  Records samples as SigMF. The whole scenario is stored in the recording, so that it can be
+  replayed without other files.
 
   Input:
-    stream: raw samples
-    designs: schedules and precoders from the Adapt block
+    stream: The raw received samples.
+    designs: New schedules and precoders from the Adapt block, which are stored in the recording
+      too.
 
   Parameters:
-    File: NAME.sigmf-meta; if empty, nothing is recorded
-    Scenario: a YAML file, a built-in name, or a SigMF recording that carries a scenario
-    Overwrite: replace a file that exists
+    File: The recording's name, as NAME.sigmf-meta. If this is empty, nothing is recorded.
+    Scenario: The description of the link: a YAML file, the name of a built-in scenario, or a SigMF
+      recording that carries a scenario.
+    Overwrite: Whether to replace the file if it already exists.
 
 file_format: 1

@@ -26,19 +26,22 @@ inputs:
   id: estimates
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: |-
     nfirs_blocks.results_sink(path=${path}, overwrite=${overwrite}, prints=${prints})
 
 documentation: |-
-  Writes each record at once, so that a killed run loses none.
+  Writes or prints each result record as soon as it arrives, so that no result is lost if the run is
+  killed.
 
   Input:
-    estimates: one record for each sounding
+    estimates: One result record for each sounding, from the Estimator.
 
   Parameters:
-    File: CSV if it ends in .csv, else JSON Lines; if empty, standard output
-    Overwrite: replace a file that exists
-    Prints: table, json or nothing; auto is json if there is no file
+    File: The file to write. It is CSV if the name ends in .csv, and JSON Lines otherwise. If this
+      is empty, the records go only to standard output.
+    Overwrite: Whether to replace the file if it already exists.
+    Prints: What to print on standard output: table, json or nothing. With "auto", the block prints
+      JSON if there is no file, and nothing otherwise.
 
 file_format: 1

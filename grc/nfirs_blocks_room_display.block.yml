@@ -28,7 +28,7 @@ inputs:
   id: estimates
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: |-
     nfirs_blocks.room_display(
         scenario=${scenario},
@@ -38,16 +38,20 @@ templates:
     ${gui_hint() % 'self.{}.widget'.format(id)}
 
 documentation: |-
-  Shows the room from above: the user as a star with its position, error and trail, the other
-  paths, error ellipses, and the truth where known. Paths outside search are grey. A dashed ray
-  leads to what is out of view, or has only a direction.
+  Shows the room from above. The user is a star, with its position, its error and its trail. The
+  other paths, the error ellipses and any known true positions are drawn too. Paths outside the
+  scenario's search region are grey. A dashed ray points towards anything that is out of view, or of
+  which only the direction is known.
 
   Input:
-    estimates: one record for each sounding
+    estimates: One result record for each sounding, from the Estimator.
 
   Parameters:
-    Scenario: a YAML file, a built-in name, or a SigMF recording that carries a scenario
-    Reach (m): how far the view extends; 0 takes the end of search.range_m, or follows the estimates if that is not set
-    Magnify Ellipses: as they are often millimetres long
+    Scenario: The description of the link: a YAML file, the name of a built-in scenario, or a SigMF
+      recording that carries a scenario.
+    Reach (m): How far from the panel the view extends. With 0, it extends to the end of
+      search.range_m, or follows the estimates if the scenario does not set that key.
+    Magnify Ellipses: The factor by which the error ellipses are enlarged. At their true size they
+      are often only millimetres long.
 
 file_format: 1

@@ -53,7 +53,7 @@ outputs:
   dtype: complex
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: |-
     nfirs_blocks.sample_file_source(
         path=${path},
@@ -68,20 +68,25 @@ templates:
     )
 
 documentation: |-
-  Plays SigMF, WAV, a vector of samples, or the files of the File Sink and File Meta Sink.
+  Plays a file of samples: a SigMF recording, a WAV file, a vector in a file of arrays, or the
+  output of a File Sink or File Meta Sink.
 
   Output:
-    stream: samples, with times and gaps as tags
+    stream: The samples. Their times are given by rx_time tags, and lost samples are marked by
+      nfirs_gap tags.
 
   Parameters:
-    File: the capture
-    Scenario: if empty, the one that the recording carries
-    Sample Type: of raw files, such as ci16_le
-    Tuned Frequency: what the recording states, behind a converter
-    Channel: of a recording that has several, from 0
-    Recorded Rate: where the file does not say, or is wrong
-    Recorded Frequency: the same, for what the radio was tuned to
-    Swap I and Q: undoes a mirrored spectrum
-    Array: the vector in a file of several arrays
+    File: The file to play.
+    Scenario: The description of the link. If this is empty, the scenario stored in the recording is
+      used.
+    Sample Type: The type of the samples in a raw file, such as ci16_le.
+    Tuned Frequency: For a radio behind a frequency converter, the frequency at the radio that
+      corresponds to the scenario's carrier, in Hz.
+    Channel: The channel to play from a recording that has several, counted from 0.
+    Recorded Rate: The recording's sample rate in Hz, for a file that omits it or states it wrongly.
+    Recorded Frequency: The centre frequency to which the radio was tuned, in Hz, for a file that
+      omits it or states it wrongly.
+    Swap I and Q: Exchanges I and Q, which undoes a mirrored spectrum.
+    Array: The name of the vector to play, in a file that holds several arrays.
 
 file_format: 1

@@ -54,7 +54,7 @@ outputs:
   dtype: complex
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: |-
     nfirs_blocks.simulated_channel(
         scenario=${scenario},
@@ -70,24 +70,34 @@ templates:
   - set_snr_db(${snr_db})
 
 documentation: |-
-  Carries any samples over the IRS, and adds noise and any impairments.
+  Simulates the radio channel by way of the panel, for soundings and for any other samples. It adds
+  noise, and any impairments that you ask for.
 
   Input:
-    stream: frames, found by the framer's tags. Any other samples meet the panel's present state,
-      and come 12 samples late
-    focus: that state, from the Focus block; until one comes, it is the last slot's
+    stream: The transmitted samples. The block finds the radio frames of soundings by the Pilot
+      Framer's tags. All other samples, such as your own data, are reflected by the panel's current
+      pattern, and come out 12 samples late.
+    focus: Sets the panel's current pattern, from the Focus block. Until the first such message, the
+      current pattern is that of the schedule's last slot.
 
   Output:
-    stream: received samples; the sounding tag gains the truth
+    stream: The received samples. The true paths are added to each sounding tag.
 
   Parameters:
-    Scenario: a YAML file, a built-in name, or a SigMF recording that carries a scenario
-    SNR (dB): on the tensor, with the scenario's own schedule; can change while running
-    Paths: how many to draw (a room draws one user instead), or a list such as [{'range_m': 2, 'azimuth_deg': 10}]
-    Motion: random: new paths for each sounding; fixed: the same ones; moving: a smooth walk
-    Seed: of the paths, the noise, the room and the panel's errors
-    Step (m): about the most that a moving path goes in one sounding
-    Ranges (m): (near, far) for drawn paths; None takes the scenario's search
-    Impairments: a dict such as {'room': True, 'carrier_offset_subcarriers': 0.3}
+    Scenario: The description of the link: a YAML file, the name of a built-in scenario, or a SigMF
+      recording that carries a scenario.
+    SNR (dB): The SNR of the tensor when the scenario's own schedule is used. An aimed schedule gets
+      the same noise, and so a higher SNR. It can be changed while the flowgraph runs.
+    Paths: The number of paths to draw at random, or a list of paths such as [{'range_m': 2,
+      'azimuth_deg': 10}]. In a simulated room, a number draws one user, and the room adds the other
+      paths.
+    Motion: With "random", each sounding has new paths. With "fixed", the paths stay the same. With
+      "moving", they follow a smooth random walk.
+    Seed: The random seed of the paths, the noise, the room and the panel's errors.
+    Step (m): Roughly the furthest that a moving path travels from one sounding to the next.
+    Ranges (m): The interval (near, far) from which the paths' ranges are drawn. None uses the
+      scenario's search.range_m.
+    Impairments: A dict of impairments to simulate, such as {'room': True,
+      'carrier_offset_subcarriers': 0.3}.
 
 file_format: 1

@@ -92,7 +92,7 @@ outputs:
   optional: true
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: |-
     nfirs_blocks.sounder_rx(
         scenario=${scenario},
@@ -112,30 +112,38 @@ templates:
   - set_method(${method})
 
 documentation: |-
-  The Synchroniser and the Estimator.
+  A complete receiver, which combines the Synchroniser and the Estimator in one block.
 
   Input:
-    stream: raw samples
-    designs: schedules and precoders from the Adapt block
+    stream: The raw received samples.
+    designs: New schedules and precoders from the Adapt block.
 
   Output:
-    estimates: one record for each sounding
-    pdus: one PDU for each sounding
+    estimates: One result record for each sounding.
+    pdus: One PDU for each sounding, which holds its tensor of received values.
 
   Parameters:
-    Scenario: a YAML file, a built-in name, or a SigMF recording that carries a scenario
-    Method: ml, harmonic, psomp, psigw, pfrce, cpals, or a plug-in's name; can change while running
-    Paths: a count, or auto
-    Delay: how delay relates to range: tied, offset (by one unknown delay) or free. auto is tied,
-      unless timing was recovered or the data contradict it
-    Static Path: allow for a signal that does not depend on the IRS state; here and below, Auto lets the data decide
-    Wideband: model beam squint
-    Taper: model the amplitude across the panel
-    Coloured Noise: learn scattering, panel errors and noisy slots as noise
-    Doppler: let each path move within a sounding
-    Track: start each sounding from the last, and give paths an id
-    Live: for a radio or a PUB socket: under overload, drop the oldest sounding rather than hold
-      back the input
-    Own Process: estimate in a child process, where no other Python block or display can slow it
+    Scenario: The description of the link: a YAML file, the name of a built-in scenario, or a SigMF
+      recording that carries a scenario.
+    Method: The estimator: ml (maximum likelihood), harmonic, psomp, psigw, pfrce, cpals, or the
+      name of a plug-in. It can be changed while the flowgraph runs.
+    Paths: The number of paths to fit, or auto to find the number from each sounding.
+    Delay: How a path's delay relates to its range. With "tied", the delay equals the range divided
+      by the speed of light. With "offset", one unknown delay is added to all paths. With "free",
+      delay and range are independent. With "auto", the estimator uses "tied", unless the receiver
+      had to recover the timing from the signal, or the sounding contradicts that mode.
+    Static Path: Whether to model a signal that does not depend on the panel's pattern, such as a
+      path that bypasses the panel. For this and the next four parameters, Auto lets the estimator
+      choose automatically from each sounding.
+    Wideband: Whether to model beam squint, the change of the panel's response across the band.
+    Taper: Whether to model how the amplitude varies across the panel.
+    Coloured Noise: Whether to treat diffuse scattering, panel errors and noisy slots as correlated
+      noise, whose covariance is learned from the sounding.
+    Doppler: Whether to fit a Doppler shift for each path, so that paths may move during a sounding.
+    Track: Starts each fit from the previous sounding's result, and gives each path a lasting id.
+    Live: Turn this on for an input that cannot wait, such as a radio or a PUB socket. If the
+      estimator falls behind, the oldest sounding is then dropped, and the input is not held back.
+    Own Process: Runs the estimator in a child process, where other Python blocks and displays
+      cannot slow it down.
 
 file_format: 1

@@ -73,7 +73,7 @@ asserts:
 - ${ soundings >= 0 }
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: |-
     nfirs_blocks.sounder_tx(
         scenario=${scenario},
@@ -88,30 +88,38 @@ templates:
     )
 
 documentation: |-
-  The Pilot Framer and, if there is a panel, the IRS Controller.
+  A complete transmitter, which combines the Pilot Framer and, if there is a panel to control, the
+  IRS Controller in one block.
 
   Input:
-    designs: schedules and precoders from the Adapt block
-    focus: from the Focus block
-    radio_events: a USRP Sink's async_msgs, so that underflows are reported
+    designs: New schedules and precoders from the Adapt block.
+    focus: The pattern that focuses on the user, from the Focus block.
+    radio_events: Connect a USRP Sink's async_msgs here, so that the radio's underflows are
+      reported.
 
   Output:
-    stream: samples for the radio
-    states: each IRS state and precoder
+    stream: The samples for the radio.
+    states: A message for each pattern of the panel and each precoder.
 
   Parameters:
-    Scenario: a YAML file, a built-in name, or a SigMF recording that carries a scenario
-    Soundings: how many to send; 0 never ends
-    Driver: the panel's protocol: none, opensourceris, openris, zmq, or a plug-in's name
-    Address: a serial port, or tcp://HOST:PORT
-    Timing: hold: the stream waits for each confirmation, for software links. timed: bursts have a
-      tx_time, commands go by the radio's time, and one that is not confirmed makes the sounding
-      void. radio: the same by the computer's time, for a radio with no clock and little latency
-    Time-out (s): for one confirmation
-    Radio Latency (s): the longest time from here to the antenna. timed allows two and a half
-      guards; with radio, one guard must hold it and the panel's own time
-    Focus Hold (s): how long the panel keeps the latest focus between soundings; it also takes it
-      when the run ends
-    Radio: whose time counts, such as lambda: self.usrp_sink; None is the computer's
+    Scenario: The description of the link: a YAML file, the name of a built-in scenario, or a SigMF
+      recording that carries a scenario.
+    Soundings: How many soundings to send. With 0, the block never stops.
+    Driver: The panel's protocol: opensourceris, openris, zmq, or the name of a plug-in. With
+      "none", no panel is controlled.
+    Address: Where the panel is: a serial port, or tcp://HOST:PORT.
+    Timing: How the panel is kept in step with the samples. With "hold", the stream pauses until the
+      panel has confirmed each pattern, which suits only software links. With "timed", each sounding
+      is a burst with a tx_time tag, and the panel is commanded by the radio's clock. If a pattern
+      is not confirmed in time, the sounding is marked as unusable. With "radio", the same is done
+      by the computer's clock, which suits a radio that has no clock and little latency.
+    Time-out (s): How long to wait for the panel to confirm one pattern.
+    Radio Latency (s): The longest time that samples take from this block to the antenna. With
+      "timed", it may be up to 2.5 times the scenario's frame.guard_s. With "radio", frame.guard_s
+      must cover this latency plus the time that the panel takes to switch.
+    Focus Hold (s): How long the panel holds the latest focus pattern between two soundings. The
+      panel is also set to that pattern when the run ends.
+    Radio: With "timed", the radio whose clock is used, such as lambda: self.usrp_sink. None uses
+      the computer's clock.
 
 file_format: 1

@@ -27,23 +27,27 @@ outputs:
   id: pdus
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: |-
     nfirs_blocks.synchroniser(scenario=${scenario}, live=${live})
 
 documentation: |-
-  Finds soundings in raw samples, and corrects carrier offset, clock offset, phase and DC.
+  Finds the soundings in raw samples, and demodulates each into a tensor. It corrects the carrier
+  offset, the clock offset, the phase and the DC offset.
 
   Input:
-    stream: raw samples; rx_time tags are honoured, and none is needed
-    designs: schedules and precoders from the Adapt block
+    stream: The raw received samples. The block uses rx_time tags if there are any, but needs no
+      tags.
+    designs: New schedules and precoders from the Adapt block.
 
   Output:
-    pdus: one PDU for each counter value; a lost or damaged sounding has a fault
+    pdus: One PDU for each value of the transmitter's sounding counter. The PDU of a lost or damaged
+      sounding has the key fault, which gives the reason.
 
   Parameters:
-    Scenario: a YAML file, a built-in name, or a SigMF recording that carries a scenario
-    Live: for a radio or a PUB socket: under overload, drop the oldest sounding rather than hold
-      back the input
+    Scenario: The description of the link: a YAML file, the name of a built-in scenario, or a SigMF
+      recording that carries a scenario.
+    Live: Turn this on for an input that cannot wait, such as a radio or a PUB socket. If the
+      estimator falls behind, the oldest sounding is then dropped, and the input is not held back.
 
 file_format: 1

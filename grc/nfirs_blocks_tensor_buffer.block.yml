@@ -18,20 +18,22 @@ outputs:
   id: pdus
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: |-
     nfirs_blocks.tensor_buffer(scenario=${scenario})
 
 documentation: |-
-  Gathers the pilot values of one sounding, whatever chunks they come in.
+  Collects the stream of demodulated pilot values into one tensor for each sounding, however the
+  stream is split into chunks.
 
   Input:
-    stream: from the OFDM Demodulator
+    stream: The pilot values from the OFDM Demodulator.
 
   Output:
-    pdus: one PDU for each sounding
+    pdus: One PDU for each sounding, which holds its tensor of received values.
 
   Parameters:
-    Scenario: a YAML file, a built-in name, or a SigMF recording that carries a scenario
+    Scenario: The description of the link: a YAML file, the name of a built-in scenario, or a SigMF
+      recording that carries a scenario.
 
 file_format: 1

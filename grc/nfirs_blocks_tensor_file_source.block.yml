@@ -43,7 +43,7 @@ outputs:
   id: pdus
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: |-
     nfirs_blocks.tensor_file_source(
         path=${path},
@@ -56,18 +56,21 @@ templates:
     )
 
 documentation: |-
-  Plays .npy, .npz and .mat tensors, or a folder of network-analyser sweeps.
+  Plays tensors from a .npy, .npz or .mat file, or from a folder of network-analyser sweeps.
 
   Output:
-    pdus: one PDU for each sounding
+    pdus: One PDU for each sounding, which holds its tensor of received values.
 
   Parameters:
-    File: the capture
-    Scenario: a YAML file, a built-in name, or a SigMF recording that carries a scenario
-    Array: its name, such as meas.Y; with no Y, the only one that fits
-    Axes: their order, such as pilot,slot,frame,sounding
-    S-Parameter: of sweeps
-    Units: of sweeps in CSV that do not name them, such as db,deg
-    Symbol Times: a file of when each symbol was measured, (Q, Ta) seconds, for Doppler shifts in Hz
+    File: The file or folder to play.
+    Scenario: The description of the link: a YAML file, the name of a built-in scenario, or a SigMF
+      recording that carries a scenario.
+    Array: The name of the array to read, such as meas.Y. If this is empty, the block reads the
+      array Y, or else the only array whose shape fits the scenario.
+    Axes: The order of the array's axes, such as pilot,slot,frame,sounding.
+    S-Parameter: The S-parameter to read from sweeps, such as S21.
+    Units: The units of sweeps in CSV files whose header does not name them, such as db,deg.
+    Symbol Times: A file with a (Q, Ta) array of the times, in seconds, at which the symbols were
+      measured. With it, Doppler shifts are reported in Hz.
 
 file_format: 1

@@ -70,7 +70,7 @@ asserts:
 - ${ soundings >= 0 }
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: |-
     nfirs_blocks.tensor_source(
         scenario=${scenario},
@@ -89,25 +89,35 @@ templates:
   - set_snr_db(${snr_db})
 
 documentation: |-
-  Simulates whole tensors, with no samples.
+  Simulates each sounding directly as a tensor, so that the flowgraph needs no transmitter, channel
+  or synchroniser.
 
   Input:
-    designs: schedules and precoders from the Adapt block
+    designs: New schedules and precoders from the Adapt block.
 
   Output:
-    pdus: one PDU for each sounding, with its truth
+    pdus: One PDU for each sounding, which holds its tensor and its true paths.
 
   Parameters:
-    Scenario: a YAML file, a built-in name, or a SigMF recording that carries a scenario
-    Soundings: how many to send; 0 never ends
-    SNR (dB): on the tensor, with the scenario's own schedule; can change while running
-    Paths: how many to draw (a room draws one user instead), or a list such as [{'range_m': 2, 'azimuth_deg': 10}]
-    Motion: random: new paths for each sounding; fixed: the same ones; moving: a smooth walk
-    Seed: of the paths, the noise, the room and the panel's errors
-    Step (m): about the most that a moving path goes in one sounding
-    Ranges (m): (near, far) for drawn paths; None takes the scenario's search
-    Rate (1/s): soundings a second; 0 goes as fast as they are taken
-    Wideband: model beam squint
-    Impairments: a dict such as {'room': True}; with any of the radio's, tensors come from simulated samples
+    Scenario: The description of the link: a YAML file, the name of a built-in scenario, or a SigMF
+      recording that carries a scenario.
+    Soundings: How many soundings to send. With 0, the block never stops.
+    SNR (dB): The SNR of the tensor when the scenario's own schedule is used. An aimed schedule gets
+      the same noise, and so a higher SNR. It can be changed while the flowgraph runs.
+    Paths: The number of paths to draw at random, or a list of paths such as [{'range_m': 2,
+      'azimuth_deg': 10}]. In a simulated room, a number draws one user, and the room adds the other
+      paths.
+    Motion: With "random", each sounding has new paths. With "fixed", the paths stay the same. With
+      "moving", they follow a smooth random walk.
+    Seed: The random seed of the paths, the noise, the room and the panel's errors.
+    Step (m): Roughly the furthest that a moving path travels from one sounding to the next.
+    Ranges (m): The interval (near, far) from which the paths' ranges are drawn. None uses the
+      scenario's search.range_m.
+    Rate (1/s): The number of soundings to send each second. With 0, they are sent as fast as the
+      next block takes them.
+    Wideband: Simulates beam squint, the change of the panel's response across the band.
+    Impairments: A dict of impairments to simulate, such as {'room': True}. If any of them is an
+      impairment of the radio, such as a carrier offset, the block simulates samples internally and
+      makes the tensors from them.
 
 file_format: 1

@@ -35,7 +35,7 @@ inputs:
   id: in
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: |-
     nfirs_blocks.zmq_message_sink(
         address=${address},
@@ -46,16 +46,20 @@ templates:
     )
 
 documentation: |-
-  Sends PDUs, estimates, IRS states or designs. It never holds up a stop.
+  Sends messages over ZMQ, such as PDUs, estimates, the panel's patterns or designs. A receiver that
+  is slow or absent never keeps the flowgraph from stopping.
 
   Input:
-    in: any message
+    in: Any message.
 
   Parameters:
-    Address: tcp://HOST:PORT; with no host, loopback
-    Pattern: pushpull loses nothing; pubsub drops what nobody takes
-    Bind: wait for the peer, rather than connect to it
-    Encoding: pmt for GNU Radio; json, for records only, suits any program
-    Key: the topic, for pubsub
+    Address: The socket's address, as tcp://HOST:PORT. With no host, the loopback interface is used.
+    Pattern: With "pushpull", the sender waits for the receiver, and nothing is lost. With "pubsub",
+      messages are dropped when the receiver is slow or absent.
+    Bind: Whether to bind the address and wait for the other end. Otherwise the block connects to
+      the other end.
+    Encoding: Choose "pmt" if the receiver is GNU Radio. Any program can read "json", but it can
+      carry only records, and not PDUs.
+    Key: The topic of the messages, which is used only with "pubsub".
 
 file_format: 1

@@ -45,7 +45,7 @@ outputs:
   id: out
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: |-
     nfirs_blocks.zmq_message_source(
         address=${address},
@@ -58,18 +58,24 @@ templates:
     )
 
 documentation: |-
-  Reads tensors, or records such as estimates and designs, as PMTs or JSON.
+  Receives tensors, or records such as estimates and designs, over ZMQ. Records may be encoded as
+  PMTs or as JSON.
 
   Output:
-    out: PDUs, with a stand-in for each lost one, or records
+    out: One PDU for each tensor, or the received records. A sounding that was lost on the way is
+      replaced by a PDU with the key fault.
 
   Parameters:
-    Address: tcp://HOST:PORT; with no host, loopback
-    Payload: tensors, or records such as estimates and designs
-    Scenario: a YAML file, a built-in name, or a SigMF recording that carries a scenario
-    Pattern: pushpull loses nothing; pubsub drops what nobody takes
-    Bind: wait for the peer, rather than connect to it
-    Linger (s): end this long after the sender has left; if negative, never
-    Key: the topic, for pubsub
+    Address: The socket's address, as tcp://HOST:PORT. With no host, the loopback interface is used.
+    Payload: What the messages hold: tensors, or records such as estimates and designs.
+    Scenario: The description of the link: a YAML file, the name of a built-in scenario, or a SigMF
+      recording that carries a scenario.
+    Pattern: With "pushpull", the sender waits for the receiver, and nothing is lost. With "pubsub",
+      messages are dropped when the receiver is slow or absent.
+    Bind: Whether to bind the address and wait for the other end. Otherwise the block connects to
+      the other end.
+    Linger (s): The block ends this long after the sender has disconnected. With a negative value,
+      it never ends.
+    Key: The topic of the messages, which is used only with "pubsub".
 
 file_format: 1

@@ -36,7 +36,7 @@ inputs:
   dtype: complex
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: |-
     nfirs_blocks.zmq_sample_sink(
         address=${address},
@@ -47,16 +47,21 @@ templates:
     )
 
 documentation: |-
-  Sends what the stock ZMQ stream sources read. It waits for its first peer.
+  Sends samples over ZMQ, in the format that GNU Radio's stock ZMQ stream sources read. The block
+  holds back its input until the first receiver has connected.
 
   Input:
-    stream: samples; of the tags, rx_time and gaps travel
+    stream: The samples to send. Only the tags for times, lost samples and bursts are sent with
+      them.
 
   Parameters:
-    Address: tcp://HOST:PORT; with no host, loopback
-    Pattern: pushpull loses nothing; pubsub drops what nobody takes
-    Bind: wait for the peer, rather than connect to it
-    Tags: as the stock blocks' Pass Tags; gaps and rx_time show only with them
-    Key: the topic, for pubsub
+    Address: The socket's address, as tcp://HOST:PORT. With no host, the loopback interface is used.
+    Pattern: With "pushpull", the sender waits for the receiver, and nothing is lost. With "pubsub",
+      messages are dropped when the receiver is slow or absent.
+    Bind: Whether to bind the address and wait for the other end. Otherwise the block connects to
+      the other end.
+    Tags: The same setting as Pass Tags in the stock blocks. Lost samples and rx_time are passed on
+      only if it is on.
+    Key: The topic of the messages, which is used only with "pubsub".
 
 file_format: 1

@@ -46,7 +46,7 @@ outputs:
   dtype: complex
 
 templates:
-  imports: import nfirs_blocks
+  imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
   make: |-
     nfirs_blocks.zmq_sample_source(
         address=${address},
@@ -59,18 +59,25 @@ templates:
     )
 
 documentation: |-
-  Reads what the stock ZMQ stream sinks send, and names gaps, wrong types and bad messages.
+  Receives samples over ZMQ, in the format that GNU Radio's stock ZMQ stream sinks send. The block
+  reports lost samples, samples of the wrong type, and malformed messages.
 
   Output:
-    stream: samples, with times and gaps as tags
+    stream: The samples. Their times are given by rx_time tags, and lost samples are marked by
+      nfirs_gap tags.
 
   Parameters:
-    Address: tcp://HOST:PORT; with no host, loopback
-    Pattern: pushpull loses nothing; pubsub drops what nobody takes
-    Bind: wait for the peer, rather than connect to it
-    Tags: as the stock blocks' Pass Tags; gaps and rx_time show only with them
-    Linger (s): end this long after the sender has left; if negative, never
-    Key: the topic, for pubsub
-    Expects an End: fail if the sender leaves without marking its end, which only nfirs testbed does
+    Address: The socket's address, as tcp://HOST:PORT. With no host, the loopback interface is used.
+    Pattern: With "pushpull", the sender waits for the receiver, and nothing is lost. With "pubsub",
+      messages are dropped when the receiver is slow or absent.
+    Bind: Whether to bind the address and wait for the other end. Otherwise the block connects to
+      the other end.
+    Tags: The same setting as Pass Tags in the stock blocks. Lost samples and rx_time are passed on
+      only if it is on.
+    Linger (s): The block ends this long after the sender has disconnected. With a negative value,
+      it never ends.
+    Key: The topic of the messages, which is used only with "pubsub".
+    Expects an End: Makes the run fail if the sender disconnects without marking the end of its
+      samples. Only the emulated bench (nfirs testbed) sends that mark.
 
 file_format: 1

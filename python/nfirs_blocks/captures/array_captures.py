@@ -10,9 +10,10 @@ from nfirs_blocks.arrays.stored import Cut, OpenFiles, StoredArray
 from nfirs_blocks.captures import sample_stream
 from nfirs_blocks.captures.capture import CaptureOptions, IqCapture, TensorCapture
 from nfirs_blocks.captures.retuning import Tuning, as_sent, chosen_channel
-from nfirs_blocks.captures.tensor_layout import find_layout, parse_axes, stream_tensors
+from nfirs_blocks.captures.tensor_layout import stream_tensors
 from nfirs_blocks.errors import InputError
 from nfirs_blocks.scenario.scenario import Scenario
+from nfirs_blocks.scenario.tensor_axes import find_layout, parse_axes
 from nfirs_blocks.storage.input_file import reading
 from nfirs_blocks.streams.samples import SampleChunk
 
@@ -30,7 +31,7 @@ def open_arrays(
         if array.kind != "c":
             return "the array is real-valued; a sounding needs complex values"
         try:
-            find_layout(array, options.axes, scenario)
+            find_layout(array.shape, scenario, options.axes, array.drops_axes)
         except InputError as error:
             return str(error)
         return None
@@ -42,7 +43,9 @@ def open_arrays(
     array = choose_array(list_arrays(path), options.named_array, ["Y"], misfit, "--array")
     if no_tensors(array):
         return _samples(path, array, scenario, options)
-    return stream_tensors(path, array, find_layout(array, options.axes, scenario), scenario)
+    return stream_tensors(
+        path, array, find_layout(array.shape, scenario, options.axes, array.drops_axes), scenario
+    )
 
 
 def _is_samples(array: StoredArray) -> bool:

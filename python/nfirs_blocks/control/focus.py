@@ -9,6 +9,7 @@ import numpy as np
 
 from nfirs_blocks.control.realisable import panel_state, ue_beams
 from nfirs_blocks.errors import InputError
+from nfirs_blocks.estimators.estimate import Estimate
 from nfirs_blocks.model.measurement import Effects, MeasurementModel
 from nfirs_blocks.model.paths import Paths
 from nfirs_blocks.model.scoring import decibels
@@ -64,20 +65,28 @@ def received_power(
 
 
 def focus_beams(
-    scenario: Scenario,
-    paths: Paths,
+    scenario: Scenario | Estimate,
+    paths: Paths | Estimate | None = None,
     noise_variance: float | None = None,
     model: Mapping[str, Any] | None = None,
 ) -> Focus:
     """Aim the panel, within its states, and the UE's antennas at these paths.
 
+    An ``Estimate`` brings its paths, noise and model, and given alone also its scenario.
     ``model`` is an estimate's, and says whether its paths squint and taper. From power alone it
     also has the static path, which the focus then adds to.
 
     Power is convex in each of the two, so moving one to its gradient never lowers it. They take
     turns, from each of the strongest paths and, for a panel of few states, from several phases.
     """
-    if not paths.gain.any():
+    if isinstance(scenario, Estimate):
+        if not scenario.scenario:
+            raise InputError(f"there is no path to focus on: {scenario.reason}")
+        return focus_beams(scenario.scenario, scenario, noise_variance, model)
+    if isinstance(paths, Estimate):
+        noise_variance = paths.noise_variance if noise_variance is None else noise_variance
+        return focus_beams(scenario, paths.all_paths, noise_variance, model or paths.model)
+    if paths is None or not paths.gain.any():
         raise InputError("there is no path to focus on")
     cascade = _Cascade(
         MeasurementModel(scenario, Effects.of_record(model)), paths.strongest_first()

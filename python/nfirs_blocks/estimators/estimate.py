@@ -15,6 +15,7 @@ from nfirs_blocks.storage.json_values import finite_or_none
 
 if TYPE_CHECKING:
     from nfirs_blocks.model.crlb import Bound
+    from nfirs_blocks.scenario.scenario import Scenario
 
 STATUSES = ("ok", "poor_fit", "no_signal", "invalid")
 
@@ -81,6 +82,21 @@ class Estimate:
     """Where paths move: ``all_paths`` with the Doppler shifts that the fit itself used."""
     course: Course | None = None
     """Of ``paths``, when tracking."""
+    snr_db: float | None = None
+    """All the signal that was received, over ``noise_variance``."""
+    scenario: "Scenario | None" = None
+    """The estimator's own. None where no path was found."""
+
+    def __repr__(self) -> str:
+        parts = [f"sounding {self.sounding}", self.status, f"{len(self.paths)} path(s)"]
+        if not self.user:
+            parts.append(f"no user: {self.user_reason or self.reason}")
+        elif self.user.position_m is None:
+            angles_deg = self.user.azimuth_deg, self.user.elevation_deg
+            parts.append("user at azimuth {:.1f}°, elevation {:.1f}°".format(*angles_deg))
+        else:
+            parts.append("user at {:.3f}, {:.3f}, {:.3f} m".format(*self.user.position_m))
+        return f"<Estimate: {', '.join(parts)}>"
 
     @property
     def all_paths(self) -> Paths:
@@ -117,6 +133,8 @@ class Estimate:
         nmse = self.expected_nmse
         record["expected_nmse_db"] = None if nmse is None else finite_or_none(decibels(nmse))
         record["model"] = dict(self.model)
+        if self.snr_db is not None:
+            record["snr_db"] = finite_or_none(self.snr_db)
         if self.delay_mode:
             record["delay_mode"] = self.delay_mode
         if self.design is not None:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +12,12 @@ from nfirs_blocks.errors import InputError
 from nfirs_blocks.estimators.chained_phase import ChainedPhase
 from nfirs_blocks.estimators.drift import with_walk_if_motion, without_drift
 from nfirs_blocks.estimators.estimate import Estimate
+from nfirs_blocks.estimators.given import (
+    Network,
+    holds_networks,
+    tensor_of_array,
+    tensor_of_networks,
+)
 from nfirs_blocks.estimators.interface import Options
 from nfirs_blocks.estimators.lone_path import LonePath
 from nfirs_blocks.estimators.report import Reporter, without_paths
@@ -22,6 +29,7 @@ from nfirs_blocks.model.paths import Paths
 from nfirs_blocks.model.sounding import Sounding
 from nfirs_blocks.model.symbol_times import SymbolTimes, frame_times
 from nfirs_blocks.scenario.scenario import Scenario
+from nfirs_blocks.scenario.sweep_points import with_own_points
 
 
 class Estimator:
@@ -39,6 +47,7 @@ class Estimator:
         self.options = dataclasses.replace(options or Options(), **fields)
         self._reporter, self._last_design = Reporter(scenario), scenario
         self._lone: LonePath | None = None
+        self._swept: Estimator | None = None
         self._last_times: tuple[bytes, SymbolTimes | None] = b"", None
         # By whether the design is the scenario's own, and whether delays are absolute.
         self._solvers = {(True, True): make_solver(scenario, method, self.options, True, None)}
@@ -47,14 +56,19 @@ class Estimator:
     def takes_prior(self) -> bool:
         return self._solvers[True, True].takes_prior
 
-    def estimate(self, sounding: Sounding | np.ndarray, prior: Paths | None = None) -> Estimate:
-        """Paths, user, noise, status and bound for a sounding or a bare tensor (Q, Ta, P).
+    def estimate(
+        self, sounding: Sounding | np.ndarray | Sequence[Network], prior: Paths | None = None
+    ) -> Estimate:
+        """Paths, user, noise, status and bound for one sounding.
 
-        With a ``prior``, the search starts from those paths. A damaged sounding gives the status
-        ``invalid``; only a tensor of the wrong shape raises.
+        That is a ``Sounding``, an array (Q, Ta, P) or with one frame (Q, P), or a list with an
+        ``skrf.Network`` for each slot. With a ``prior``, the search starts from those paths. A
+        damaged sounding gives the status ``invalid``; only input of the wrong form raises.
         """
         if not isinstance(sounding, Sounding):
-            sounding = Sounding(sounding)
+            if holds_networks(sounding):
+                return self._estimate_networks(sounding, prior)
+            sounding = Sounding(tensor_of_array(sounding, self.scenario))
         if sounding.fault:
             return without_paths(sounding, "invalid", sounding.fault)
         if prior is not None and not self.takes_prior:
@@ -71,6 +85,15 @@ class Estimator:
             model = {**estimate.model, "noisy_slots": kept[noisy].tolist()}
             estimate = dataclasses.replace(estimate, model=model)
         return dataclasses.replace(estimate, design=design.fingerprint) if design else estimate
+
+    def _estimate_networks(self, networks: Any, prior: Paths | None) -> Estimate:
+        """If the pilots are not points of the sweeps, the sweeps' own points are used."""
+        scenario, estimator = with_own_points(networks[0].f, self.scenario), self
+        if scenario is not self.scenario:
+            if not self._swept or self._swept.scenario.ofdm != scenario.ofdm:
+                self._swept = Estimator(scenario, self.method, self.options)
+            estimator = self._swept
+        return estimator.estimate(tensor_of_networks(networks, scenario), prior)
 
     def _as_modelled(self, sounding: Sounding, kept: np.ndarray | None) -> Sounding:
         """In the model's phase convention, and with only these slots."""

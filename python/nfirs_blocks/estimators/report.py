@@ -37,7 +37,7 @@ def without_paths(
 class Reporter:
     def __init__(self, scenario: Scenario) -> None:
         self._pose, self._limits = scenario.irs.pose, coordinate_limits(scenario)
-        self._blind_angles = scenario.blind_angles
+        self._blind_angles, self._scenario = scenario.blind_angles, scenario
 
     def estimate(
         self, solver: Solver, solution: Solution, sounding: Sounding, scale: float
@@ -71,9 +71,12 @@ class Reporter:
             if share >= FAIR_SHARE or not inside:
                 warning = warning or f"{user_reason}: widen search, or clear the line of sight"
         elif share < FAIR_SHARE:
-            user_reason = f"the first arrival has only {share:.0%} of the power, so it is blocked"
+            user_reason = _weak_arrival(whole.paths, first, share, diffuse_power > 0)
         elif has_detour[first] and solution.delay_mode != FREE:
-            user_reason = "the first arrival has made a detour, so it is no line of sight"
+            user_reason = (
+                f"the first arrival, at {_place(whole.paths, first)}, comes later than its range "
+                "allows, so it is a reflection"
+            )
         else:
             path = inside.index(first)
             user = user_of(bound, path, share, "range_m" in edges.get(path, ()), self._pose)
@@ -97,6 +100,8 @@ class Reporter:
             at_search_edge=edges,
             pose=self._pose,
             as_prior=as_prior,
+            snr_db=decibels(max(scale**2 / noise_variance - 1, 0)) if noise_variance else None,
+            scenario=self._scenario,
         )
 
     def _inside(self, rows: np.ndarray) -> tuple[list[int], dict[int, tuple[str, ...]]]:
@@ -153,6 +158,14 @@ def _diffuse_power(solution: Solution, path_power: float) -> float:
         return 0.0
     as_received = path_power * model.colour.diffuse_energy / solution.path_energies().sum()
     return float(min(model.diffuse_power, as_received))
+
+
+def _weak_arrival(paths: Paths, first: int, share: float, is_room: bool) -> str:
+    """A room scatters. With no scattering, the stronger paths may as well be other senders."""
+    seen = f"the first arrival, at {_place(paths, first)}, has only {share:.0%} of the power"
+    if is_room:
+        return f"{seen}, which suggests that the line of sight is blocked"
+    return f"{seen}, so none of the {len(paths)} paths stands out as the user"
 
 
 def _place(paths: Paths, path: int) -> str:

@@ -25,6 +25,8 @@ class Truth:
     channel: np.ndarray | None = None
     """From UE to panel, (Nr, Nt, P), where ``paths`` do not tell all of it. A path adds
     γ · a[n] · u[m]* · exp(−j2π f[p] (τ + τ_known)). It is in no record and no PDU."""
+    room_corners_m: np.ndarray | None = None
+    """x, y, z of the corners of a simulated room's floor, in turn, (4, 3)."""
 
     def to_record(self, scenario: Scenario) -> dict[str, Any]:
         paths = self.paths.to_records(("aod_deg",) if scenario.ue.antennas == 1 else ())
@@ -32,6 +34,8 @@ class Truth:
         if self.user_m is not None or self.blocked:
             position_m = None if self.user_m is None else self.user_m.tolist()
             record |= {"user_position_m": position_m, "blocked": self.blocked}
+        if self.room_corners_m is not None:
+            record["room_corners_m"] = self.room_corners_m.tolist()
         return record
 
 

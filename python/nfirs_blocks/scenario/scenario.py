@@ -126,6 +126,14 @@ class Scenario:
     is_conjugated: bool = False
     """Whether measured tensors are the conjugates of what the model gives."""
 
+    def __repr__(self) -> str:
+        slots, frames, pilots = self.tensor_shape
+        band = f"{pilots} pilot(s) over {np.ptp(self.ofdm.pilot_offsets_hz) / 1e6:.4g} MHz"
+        return (
+            f"<Scenario: {self.carrier_hz / 1e9:.6g} GHz, {self.irs.elements} elements, "
+            f"{slots} slots, {frames} frame(s), {band}>"
+        )
+
     @property
     def wavelength_m(self) -> float:
         return SPEED_OF_LIGHT_M_S / self.carrier_hz

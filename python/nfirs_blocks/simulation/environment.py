@@ -97,7 +97,8 @@ class Environment:
             antenna = replace(Paths.at(scenario.bs.position_m), delay_s=np.zeros(1))
             both = Paths.join([antenna, shoebox.images(antenna, walls_m, room.bs_reflection)])
             bs = Rays(scenario, both, 1, self._impairments.beam_squint, taper)
-        return replace(bare, bs=bs, ue=self._rays(rays, taper), paths=specular, blocked=blocked)
+        ue = self._rays(rays, taper)
+        return replace(bare, bs=bs, ue=ue, paths=specular, blocked=blocked, walls_m=walls_m)
 
     def _from_file(self, bare: Snapshot, file: ChannelFile, user: int) -> Snapshot:
         values, sight, first_s = file.channels[user], Paths.none(), 0.0

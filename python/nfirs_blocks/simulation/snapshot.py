@@ -46,6 +46,8 @@ class Snapshot:
     user_m: np.ndarray | None
     """In the panel's frame."""
     blocked: bool
+    walls_m: np.ndarray | None = None
+    """The least and the greatest x, y, z of a room, in the panel's frame, (2, 3)."""
 
     @cached_property
     def channel(self) -> np.ndarray:
@@ -60,8 +62,12 @@ class Snapshot:
     def truth(self, snr_db: float, noise_variance: float | None = None) -> Truth:
         if noise_variance is None:
             noise_variance = noise_for_power(self.power, snr_db)
-        user_m = None if self.user_m is None else self.scenario.irs.pose.to_room(self.user_m)
-        return Truth(self.paths, noise_variance, user_m, self.blocked, self.channel)
+        to_room, corners_m = self.scenario.irs.pose.to_room, None
+        user_m = None if self.user_m is None else to_room(self.user_m)
+        if self.walls_m is not None:
+            sides = [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]]
+            corners_m = to_room(np.take_along_axis(self.walls_m, np.array(sides), axis=0))
+        return Truth(self.paths, noise_variance, user_m, self.blocked, self.channel, corners_m)
 
     def tensor(self, design: Scenario) -> np.ndarray:
         """Without noise, (Q, Ta, P)."""

@@ -117,6 +117,8 @@ def truth_to_meta(truth: Truth) -> dict[str, Any]:
         meta["user_position_m"] = np.asarray(truth.user_m, float)
     if truth.user_m is not None or truth.blocked:
         meta["blocked"] = bool(truth.blocked)
+    if truth.room_corners_m is not None:
+        meta["room_corners_m"] = truth.room_corners_m.ravel()
     return meta
 
 
@@ -133,7 +135,9 @@ def truth_from_meta(truth: Any) -> Truth:
         user_m = _array(user_m, "truth.user_position_m", float, (3,))
     if not isinstance(blocked, bool):
         raise InputError(f"a PDU's truth.blocked must be a boolean, not {reprlib.repr(blocked)}")
-    return Truth(Paths(*columns), noise_variance, user_m, blocked)
+    if (corners_m := truth.get("room_corners_m")) is not None:
+        corners_m = _array(corners_m, "truth.room_corners_m", float, (4, 3))
+    return Truth(Paths(*columns), noise_variance, user_m, blocked, room_corners_m=corners_m)
 
 
 def _design(design: Any, scenario: Scenario) -> Scenario:

@@ -30,6 +30,13 @@ def deviation_text(deviation: float, decimals: int = 4) -> str:
     return f"{deviation:.1e}" if 0 < deviation < 10**-decimals else number_text(deviation, decimals)
 
 
+def decimals_for(deviation: float) -> int:
+    """Enough to show the deviation's first digit, from 2 to 4."""
+    if not 0 < deviation < math.inf:
+        return 4
+    return min(max(-math.floor(math.log10(deviation)), 2), 4)
+
+
 def length_text(length_m: float) -> str:
     """Three digits, in a unit that suits them."""
     for unit_m, unit in ((1e3, "km"), (1.0, "m"), (1e-2, "cm")):

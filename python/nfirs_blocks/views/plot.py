@@ -1,12 +1,13 @@
 """The room from above, as a picture file."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from nfirs_blocks.errors import InputError, import_extra
+from nfirs_blocks.estimators.estimate import Estimate
 from nfirs_blocks.scenario.scenario import Scenario
 from nfirs_blocks.storage.output_file import refuse_existing
 from nfirs_blocks.views import scene
@@ -32,16 +33,35 @@ _LEGEND = {
 }
 
 
+def plot_estimate(
+    estimate: Estimate | Iterable[Estimate], path: str | Path | None = None, overwrite: bool = False
+) -> Any:
+    """Draw the room from above, and return the Matplotlib figure.
+
+    With a ``path`` the figure is saved there. Without one it belongs to pyplot, so a notebook shows
+    it, and so does ``plt.show()``. Of several estimates, the earlier ones are drawn as a trail.
+    """
+    estimates = list(estimate) if isinstance(estimate, Iterable) else [estimate]
+    if not estimates or not all(isinstance(each, Estimate) for each in estimates):
+        raise InputError("plot_estimate takes an Estimate, or a list of them")
+    if not (scenario := next((each.scenario for each in estimates if each.scenario), None)):
+        raise InputError(f"there is no path to draw: {estimates[-1].reason}")
+    plot = ScenePlot(scenario, path, overwrite)
+    for each in estimates:
+        plot.add(each.to_record())
+    if plot.path:
+        return plot.save()
+    return plot.draw(import_extra("matplotlib.pyplot", "plot", "drawing the scene").figure)
+
+
 class ScenePlot:
     """Draws the last sounding that has paths, over dots for the earlier ones."""
 
-    def __init__(self, scenario: Scenario, path: str | Path, overwrite: bool = False) -> None:
-        self._scenario, self.path = scenario, Path(path).expanduser()
-        if self.path.suffix.lower() not in _FORMATS:
-            raise InputError(f"{self.path}: a picture's name must end in {', '.join(_FORMATS)}")
-        if not self.path.parent.is_dir():
-            raise InputError(f"cannot write {self.path}: its folder does not exist")
-        refuse_existing(self.path, overwrite)
+    def __init__(
+        self, scenario: Scenario, path: str | Path | None, overwrite: bool = False
+    ) -> None:
+        self._scenario = scenario
+        self.path = None if path is None else _writable(Path(path).expanduser(), overwrite)
         self._figures = import_extra("matplotlib.figure", "plot", "drawing the scene")
         self._earlier = scene.Trail(_MOST_EARLIER_POINTS)
         self._last: Mapping[str, Any] = {}
@@ -51,12 +71,13 @@ class ScenePlot:
             self._earlier.add(self._last)
             self._last = record
 
-    def save(self) -> None:
-        self.draw().savefig(self.path)
+    def save(self) -> Any:
+        (figure := self.draw()).savefig(self.path)
+        return figure
 
-    def draw(self) -> Any:
+    def draw(self, make_figure: Callable[..., Any] | None = None) -> Any:
         """The Matplotlib figure that ``save`` writes."""
-        figure = self._figures.Figure(figsize=_PAGE_IN, dpi=110)
+        figure = (make_figure or self._figures.Figure)(figsize=_PAGE_IN, dpi=110)
         axes = figure.add_axes([*_AXES_CORNER_IN / _PAGE_IN, *_AXES_IN / _PAGE_IN])
         view = fit_viewport(self._scenario, self._last, self._earlier.points_m)
         view = view.with_shape(_AXES_IN[0] / _AXES_IN[1])
@@ -85,15 +106,26 @@ class ScenePlot:
                 axes.plot(*shown_m.T, marker, label=label, **style)
 
         pose, true_user_m = self._scenario.irs.pose, scene.true_user_m(self._last)
+        if len(walls_m := scene.true_walls_m(self._last)):
+            axes.plot(*walls_m.T, c=scene.WALL_COLOUR, lw=3, label="walls", zorder=1)
         dots(true_user_m, "true user", "s", mfc="none", mec="k", ms=15)
         ring = {"mec": "0.6", "ms": 9} if len(true_user_m) else {"mec": "k", "ms": 12}
         dots(scene.true_points_m(self._last, pose), "true path", "o", mfc="none", **ring)
         earlier = "user, earlier" if self._earlier.follows_user else "earlier estimates"
         dots(self._earlier.points_m, earlier, ".", c="0.7", ms=3, zorder=1)
         for ends_m in scene.panel_outline_m(self._scenario).reshape(-1, 2, 2):
-            axes.plot(*ends_m.T, "ks-", lw=5, ms=5, label="IRS")
+            axes.plot(*ends_m.T, "ks-", lw=5, ms=5, label="panel")
         if position_m := self._scenario.bs.position_m:
-            dots(scene.from_above(pose, [position_m]), "BS", "k^", ms=9)
+            dots(scene.from_above(pose, [position_m]), "fixed antenna", "k^", ms=9)
+
+
+def _writable(path: Path, overwrite: bool) -> Path:
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"{path}: a picture's name must end in {', '.join(_FORMATS)}")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: its folder does not exist")
+    refuse_existing(path, overwrite)
+    return path
 
 
 def _draw_marks(

@@ -23,6 +23,7 @@ ELLIPSE_DEVIATIONS = 3
 PATH_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f3c8d")
 USER_COLOUR = "#c1001f"
 OUTSIDE_COLOUR = "#707070"
+WALL_COLOUR = "#b59b7a"
 
 _NO_POINTS = np.empty((0, 2))
 _MOST_OUTSIDE_LABELS = 4
@@ -109,6 +110,12 @@ def true_user_m(record: Mapping[str, Any]) -> np.ndarray:
     return _NO_POINTS if position_m is None else np.array([position_m[1::-1]], float)
 
 
+def true_walls_m(record: Mapping[str, Any]) -> np.ndarray:
+    """A closed line around a simulated room, (5, 2); empty where there is none."""
+    corners_m = (record.get("truth") or {}).get("room_corners_m")
+    return np.array([*corners_m, corners_m[0]], float)[:, 1::-1] if corners_m else _NO_POINTS
+
+
 def caption(record: Mapping[str, Any], width: int) -> str:
     """What is known of the user, in a few lines of at most ``width`` characters."""
     first, *rest = user_phrases(record) or [""]
@@ -150,7 +157,7 @@ def outside_marks(record: Mapping[str, Any]) -> list[PathMark]:
     marks = []
     for number, path in enumerate(record.get("outside_paths") or []):
         point_m, range_m = np.array(path["position_m"][1::-1]), path["range_m"]
-        label = "outside" if number < _MOST_OUTSIDE_LABELS else ""
+        label = "outside search" if number < _MOST_OUTSIDE_LABELS else ""
         marks.append(PathMark(label, OUTSIDE_COLOUR, point_m, _NO_POINTS, "outside", range_m))
     return marks
 

@@ -61,7 +61,7 @@ class Viewport(NamedTuple):
 
 
 def fit_viewport(scenario: Scenario, record: Mapping[str, Any], trail_m: np.ndarray) -> Viewport:
-    """Around the panel, the user and the paths that have a place.
+    """Around the panel, the user, the paths that have a place, and any known walls.
 
     Outside paths, a room's images, large ellipses, and whatever lies far beyond both the user
     and an ordinary room do not count: they would shrink the rest to a dot.
@@ -76,6 +76,7 @@ def fit_viewport(scenario: Scenario, record: Mapping[str, Any], trail_m: np.ndar
 
     true_m = true_m if len(true_m) else scene.true_points_m(record, pose)
     parts_m = [*(mark.point_m[None] for mark in marks), true_m, trail_m[::-1]]
+    parts_m.append(scene.true_walls_m(record))
     for mark in marks:
         half_way_m = math.dist(mark.point_m, origin_m) / 2
         if np.abs(mark.ellipse_m - mark.point_m).max(initial=0) < half_way_m:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from nfirs_blocks.views.numbers import (
+    decimals_for,
     deviation_text,
     length_text,
     number_text,
@@ -71,7 +72,9 @@ def model_phrases(model: Mapping[str, Any]) -> list[str]:
 def _place(user: Mapping[str, Any]) -> str:
     position_m = user["position_m"]
     deviations_m = position_deviations_m(user.get("covariance_m2"), user["range_m"])
-    place, spread = map(number_text, position_m), map(deviation_text, deviations_m)
+    decimals = decimals_for(min(deviations_m))
+    place = [number_text(value_m, decimals) for value_m in position_m]
+    spread = [deviation_text(deviation_m, decimals) for deviation_m in deviations_m]
     if not any(map(math.isfinite, deviations_m)):
         return f"user at x, y, z = {', '.join(place)} m, error unbounded"
     return f"user at x, y, z = {', '.join(place)} m +/- {', '.join(spread)} m"

@@ -173,3 +173,13 @@ def test_measured_azimuths_within_the_narrow_search():
     assert np.median(errors_deg) <= 1.5
     assert np.sum(np.less_equal(errors_deg, 3)) >= 40
     assert np.mean(np.less_equal(errors_deg, 3 * np.array(deviations_deg))) >= 0.9
+
+
+def test_a_user_is_called_blocked_only_in_a_room(paper):
+    bench, rng = nfirs.load_scenario("room"), np.random.default_rng(0)
+    room = nfirs.Simulator(bench, {"room": {"blocked": True, "blockage_db": 12}})
+    hidden = nfirs.Estimator(bench).estimate(room.sounding(nfirs.Paths.at([2, 0.5, 0]), rng, 25))
+    assert "line of sight is blocked" in hidden.user_reason
+    senders = nfirs.Paths.of([90, 80], [10, -30], [2, 4], [0, 20], [0.3, 1])
+    both = nfirs.Estimator(paper).estimate(nfirs.simulate_sounding(paper, senders, rng, 20))
+    assert "azimuth 10°" in both.user_reason and "blocked" not in both.user_reason

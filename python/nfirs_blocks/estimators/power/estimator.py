@@ -156,6 +156,7 @@ class PowerEstimator:
             },
             at_search_edge={0: held} if held else {},
             pose=scenario.irs.pose,
+            scenario=scenario,
         )
 
     def _rival(self, fits: list[rice.RiceFit]) -> str | None:

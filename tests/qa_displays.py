@@ -12,11 +12,12 @@ from nfirs_blocks.cli.companion import tool_environment
 
 DRIVE_SHOWCASE = """
 import json, sys
+import numpy as np
 from PyQt5 import Qt
 application = Qt.QApplication([])
-from showcase import showcase
+from showcase import showcase, snippets_main_after_init
 window = showcase()
-window.resize(1200, 720)
+snippets_main_after_init(window)
 window.show()
 window.start()
 counts, seen = window.counters.counts, {}
@@ -25,30 +26,39 @@ def after(soundings):
     wanted = counts.total() + soundings
     while counts.total() < wanted:
         application.processEvents(Qt.QEventLoop.WaitForMoreEvents)
-    for name in ("room", "nmse", "pattern", "singular_values", "counters", "delays", "directions"):
+    for name in ("room", "nmse", "pattern", "position_error", "counters", "delays", "directions"):
         getattr(window, name).redraw()
-    return float(window.nmse._bound.getData()[1][-1])
 
-seen["aimed"] = after(60)
-seen["truth"] = window.room._truth.getData()[0].tolist()
-seen["found"] = [float(ray.getData()[0][1]) for ray, _, _ in window.room._paths if ray.isVisible()]
+after(20)
+record = window.room._record
+seen["user"], seen["true_m"] = record["user"], record["truth"]["user_position_m"]
+seen["star"] = np.transpose(window.room._paths[record["user"]["path"]][0].getData())[1].tolist()
+seen["walls"] = np.ptp(window.room._walls.getData(), axis=1).tolist()
 seen["pattern"] = window.pattern._image.image.shape
-seen["singular"] = window.singular_values._curve.getData()[1].tolist()
+seen["errors_cm"] = [float(np.median(c.getData()[1])) for c in window.position_error._curves]
 seen["ok"] = int(window.counters.labels["ok"].text())
-image = window.grab().toImage()
-seen["colours"] = len({image.pixel(x, y) for x in range(0, 1200, 3) for y in range(0, 720, 3)})
-window.findChild(Qt.QCheckBox).click()
-seen["random"] = after(40)
-window.set_snr_db(20)
-seen["louder"] = after(30)
+seen["snr"] = window.counters.labels["SNR"].text()
 shares, place = window.directions._image.image, window.directions._map
 seen["azimuth"] = float(place.azimuths_deg[shares.max(axis=1).argmax()])
 lengths_m, levels_db = window.delays._changing.getData()
-seen["length"], seen["user"] = float(lengths_m[levels_db.argmax()]), window.room._record["user"]
+seen["length"] = float(lengths_m[levels_db.argmax()])
 seen["behind"] = -window.room._plot.viewRange()[1][0]
+bars = window.top_scroll.horizontalScrollBar(), window.top_scroll.verticalScrollBar()
+seen["scrolls"] = [bar.maximum() for bar in bars]
+image = window.grab().toImage()
+seen["colours"] = len({image.pixel(x, y) for x in range(0, 1200, 3) for y in range(0, 720, 3)})
+window.set_snr_db(0)
+after(12)
+seen["quiet_snr"] = window.counters.labels["SNR"].text()
+window.findChild(Qt.QCheckBox).click()
+while "design" not in window.room._record:
+    after(1)
+seen["aimed_snr"] = window.counters.labels["SNR"].text()
+window.findChild(Qt.QCheckBox).click()
+window.set_snr_db(25)
 window.set_method("harmonic")
-after(30)
-seen["poor"] = counts["poor_fit"]
+while not counts["poor_fit"]:  # it has no model of a room
+    after(1)
 window.stop()
 window.wait()
 print(json.dumps(seen))
@@ -79,7 +89,7 @@ for record in (absurd, in_a_room(), direction_only(), without_user("<b>weak</b>"
         "labels": [label.toPlainText() for _, _, label in room._paths if label.isVisible()],
         "reach_m": max(abs(float(end)) for ends in room._plot.viewRange() for end in ends),
         "trail": room._trail.points_m.tolist(),
-        "expected": [] if record is absurd else nmse._expected.getData()[1].tolist(),
+        "expected": [] if record is absurd else nmse._curves[1].getData()[1].tolist(),
     })
 print(json.dumps(seen))
 """
@@ -231,24 +241,27 @@ def on_screen(tmp_path):
 def test_the_showcase_draws_and_obeys_its_controls(tmp_path, on_screen):
     run_nfirs("grc", "--compile", tmp_path, "showcase")
     seen = on_screen(DRIVE_SHOWCASE)
-    assert seen["found"] == pytest.approx(seen["truth"], abs=0.1)
-    assert (seen["pattern"], len(seen["singular"])) == ([64, 8], 16)
-    assert seen["ok"] > 50
-    assert seen["azimuth"] == pytest.approx(seen["user"]["azimuth_deg"], abs=3)
-    assert seen["length"] == pytest.approx(seen["user"]["range_m"], abs=3)
+    assert seen["star"] == pytest.approx(seen["true_m"][1::-1], abs=0.05)
+    assert (seen["pattern"], seen["walls"], seen["scrolls"]) == ([16, 16], [6, 5], [0, 0])
+    assert seen["ok"] >= 20
+    assert all(0.3 < median_cm < 2.5 for median_cm in seen["errors_cm"])
+    assert seen["azimuth"] == pytest.approx(seen["user"]["azimuth_deg"], abs=12)
+    assert seen["length"] == pytest.approx(seen["user"]["range_m"], abs=1.5)
     assert 0 < seen["behind"] < 0.5
     assert seen["colours"] > 100
-    assert seen["aimed"] < seen["random"] - 15
-    assert seen["louder"] < seen["random"] - 15
-    assert seen["poor"] > 10  # harmonic's grid shows at this SNR
+    usual_db, quiet_db, aimed_db = (
+        float(seen[f"{k}snr"].split()[0]) for k in ("", "quiet_", "aimed_")
+    )
+    assert (usual_db, quiet_db) == pytest.approx((28, 3), abs=3)  # with the direct path
+    assert aimed_db > quiet_db + 3
 
 
 def test_the_room_shows_the_user_and_keeps_its_size_without_search(on_screen):
     absurd, placed, direction, none = seen = on_screen(SHOW_RECORDS, ROOT / "tests")
     assert all(2 < view["reach_m"] < 8 for view in seen)
     assert (absurd["caption"], absurd["labels"][0]) == ("", "0")
-    assert placed["labels"][1:3] == ["user", "outside, 50 m"]
-    assert "2.0000, 0.5000, 0.1000" in placed["caption"]
+    assert placed["labels"][1:3] == ["user", "outside search, 50 m"]
+    assert "2.000, 0.500, 0.100" in placed["caption"]
     assert direction["labels"][1] == "user, direction only"
     assert (none["caption"], none["trail"]) == ("no user: <b>weak</b>", [[0.5, 2]])
     assert none["expected"] == [-21] * 3

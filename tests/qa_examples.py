@@ -2,6 +2,8 @@
 
 import inspect
 import json
+import math
+import re
 import signal
 
 import numpy as np
@@ -105,3 +107,22 @@ def test_three_processes_locate_the_user_on_the_desk(tmp_path, adaptive):
         assert records[-1]["crlb"]["channel_nmse_db"] < records[0]["crlb"]["channel_nmse_db"] - 10
         replayed = json_lines(run_nfirs("estimate", tmp_path / "run.sigmf-meta", "--json").stdout)
         assert replayed[len(records) - 1]["design"] == records[-1]["design"]
+
+
+def test_the_demo_places_the_user_and_measures_the_focus(tmp_path):
+    lines = run_nfirs("demo", "--picture=walk.png", cwd=tmp_path).stdout.splitlines()
+    assert len(lines) < 30
+    rows = np.array([re.findall(r"-?\d+\.\d+", line) for line in lines if " s " in line], float)
+    _, true_m, found_m, errors_cm, bars_cm, gains_db = np.split(rows, [1, 4, 7, 8, 9], axis=1)
+    assert len(rows) == 15 and math.dist(true_m[0], true_m[-1]) > 1
+    distances_cm = 100 * np.linalg.norm(found_m - true_m, axis=1, keepdims=True)
+    assert errors_cm == pytest.approx(distances_cm, abs=0.25)
+    assert np.median(errors_cm) < 1.5 and (errors_cm < 3.5 * bars_cm).all()
+    assert np.median(gains_db) == pytest.approx(20, abs=1.5)
+    assert (tmp_path / "walk.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_demo_says_why_it_places_nobody():
+    printed = run_nfirs("demo", "--snr-db=-60", "--soundings=2").stdout
+    assert printed.count("not placed: no path stands out") == 2
+    assert "placed in 0 of 2" in printed

@@ -34,6 +34,7 @@ _LIBRARY = {
     "Focus": "control.focus",
     "focus_beams": "control.focus",
     "adapt_design": "control.adapt",
+    "plot_estimate": "views.plot",
     "calibrate_bench": "calibration.bench",
     "Receiver": "ofdm.receiver",
     "frame_samples": "model.frame_layout",
@@ -64,6 +65,7 @@ _DISPLAYS = (
     "counter_display",
     "delay_display",
     "direction_display",
+    "error_display",
 )
 _MODULES = {
     **_LIBRARY,

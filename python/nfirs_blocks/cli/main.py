@@ -16,6 +16,7 @@ from nfirs_blocks.internals import is_returning_from_kernel
 
 # Each is a module of this package with ``add_arguments(parser)`` and ``run(arguments) -> int``.
 _COMMANDS = {
+    "demo": "follow a user who walks through a simulated room",
     "estimate": "estimate paths from a capture or a ZMQ endpoint",
     "simulate": "write simulated tensors or IQ samples, and print the truth",
     "stream": "play a capture or a simulation to a ZMQ endpoint",

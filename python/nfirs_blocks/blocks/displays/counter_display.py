@@ -31,7 +31,7 @@ class counter_display(Display):
             label.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Preferred)
             form.addRow(name, label)
         self.labels["last reason"].setWordWrap(True)
-        self.widget.setMinimumWidth(260)
+        self.widget.setMinimumWidth(240)
 
     def store(self, message: Any) -> None:
         self.counts[str(pmt.dict_ref(message, _STATUS, pmt.PMT_NIL))] += 1
@@ -50,9 +50,10 @@ class counter_display(Display):
     def draw(self, values: list[Any]) -> None:
         record = as_record(values[-1], "status")
         link = record.get("link") or {}
+        snr_db = link.get("snr_db", record.get("snr_db"))
         texts = {
             "lock": link.get("lock", "not needed"),
-            "SNR": "-" if link.get("snr_db") is None else f"{link['snr_db']:.1f} dB",
+            "SNR": "-" if snr_db is None else f"{snr_db:.1f} dB received",
             "ok": self.counts["ok"],
             "poor fit": self.counts["poor_fit"],
             "no signal": self.counts["no_signal"],

@@ -15,9 +15,8 @@ class delay_display(Display):
         plot = self.make_plot("Delay profile", "delay × c (m)", "dB")
         plot.showGrid(True, True, 0.15)
         plot.setYRange(-40, 0)
-        plot.addLegend(labelTextColor="k", brush="#ffffffc0", offset=(-5, 5))
-        self._static = plot.plot(name="static", pen="#999")
-        self._changing = plot.plot(name="via the panel", pen=pyqtgraph.mkPen("#0072b2", width=2))
+        pens = {"past the panel": "#999", "via the panel": pyqtgraph.mkPen("#0072b2", width=2)}
+        self._static, self._changing = self.make_curves(pens)
 
     def draw(self, values: list[Any]) -> None:
         if sounding := usable_sounding(values[-1], self.scenario):

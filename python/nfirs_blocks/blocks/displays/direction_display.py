@@ -15,7 +15,7 @@ class direction_display(Display):
         super().__init__("pdus")
         self.scenario = open_scenario(scenario)
         self._map = DirectionMap(self.scenario)
-        self._plot = self.make_plot("Likelihood over direction", "azimuth (°)", "elevation (°)")
+        self._plot = self.make_plot("Power by direction", "azimuth (°)", "elevation (°)")
         self._plot.invertX()
         self._plot.invertY()
         self._plot.vb.setDefaultPadding(0)
@@ -31,4 +31,4 @@ class direction_display(Display):
             width, height = (max(axis[1] - axis[0], 0.1) for axis in (across, down))
             corner = across[0] - width / 2, down[0] - height / 2
             self._image.setRect(*corner, width * len(across), height * len(down))
-            self.widget.show_title(f"Likelihood over direction (top: {shares.max():.0%})")
+            self.widget.show_title(f"Power by direction (peak {shares.max():.0%})")

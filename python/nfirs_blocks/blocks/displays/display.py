@@ -1,6 +1,7 @@
 """The base of the live displays."""
 
 from collections import deque
+from collections.abc import Mapping
 from typing import Any
 
 from PyQt5 import QtCore, QtWidgets  # isort: skip (first, or pyqtgraph may pick Qt 6)
@@ -75,7 +76,7 @@ class Display(Block):
 
     def make_plot(self, title: str, bottom: str, left: str) -> pyqtgraph.PlotItem:
         self.widget = _Plot(background="w")
-        self.widget.setMinimumSize(300, 170)
+        self.widget.setMinimumSize(220, 170)
         plot = self.widget.getPlotItem()
         self.widget.show_title(title)
         for side, label in (("bottom", bottom), ("left", left)):
@@ -84,3 +85,14 @@ class Display(Block):
             axis.setLabel(label, color="#000")
             axis.enableAutoSIPrefix(False)
         return plot
+
+    def make_curves(self, pens: Mapping[str, Any]) -> list[pyqtgraph.PlotDataItem]:
+        """One for each name. Their legend stands under the plot, where it can cover none."""
+        plot, legend = self.widget.getPlotItem(), pyqtgraph.LabelItem(color="k")
+        keys = (
+            f'<b style="color: {pyqtgraph.mkPen(pen).color().name()}">━</b> {name}'
+            for name, pen in pens.items()
+        )
+        legend.setText("&nbsp; ".join(keys), size=f"{self.widget.font().pointSize() - 1}pt")
+        plot.layout.addItem(legend, plot.layout.rowCount(), 0, 1, 2)
+        return [plot.plot(name=name, pen=pen) for name, pen in pens.items()]

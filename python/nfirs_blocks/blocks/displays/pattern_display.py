@@ -19,8 +19,8 @@ class pattern_display(Display):
         self._irs = irs = open_scenario(scenario).irs
         self._pixels, self._is_grid = PanelImage(irs), irs.layout.cells is not None
         labels = ("element along y", "along z") if self._is_grid else ("y (m)", "z (m)")
-        self._plot = self.make_plot("IRS phase", *labels)
-        self.widget.setMinimumWidth(350)
+        self._plot = self.make_plot("Phases of the panel", *labels)
+        self.widget.setMinimumWidth(280)
         self._image = pyqtgraph.ImageItem(axisOrder="col-major")
         self._plot.addItem(self._image)
         # A cycle of colours, as −180° and 180° are one phase.
@@ -42,5 +42,5 @@ class pattern_display(Display):
                 self._image.setRect(left_m, bottom_m, right_m - left_m, top_m - bottom_m)
             if record.get("gain_db") is not None:
                 rate = record.get("rate_bit_s_hz")
-                title = f"IRS phase: {record['gain_db']:+.1f} dB"
+                title = f"Focus: {record['gain_db']:+.1f} dB"
                 self.widget.show_title(title + (f", {rate:.1f} bit/s/Hz" if rate else ""))

@@ -39,6 +39,7 @@ class room_display(Display):
         self._plot = plot = self.make_plot(title, *scene.axis_labels(pose))
         plot.invertX()
         plot.showGrid(True, True, 0.15)
+        self._walls = plot.plot(pen=pyqtgraph.mkPen(scene.WALL_COLOUR, width=4))
         outline_m = scene.panel_outline_m(self.scenario)
         plot.plot(
             outline_m,
@@ -50,6 +51,9 @@ class room_display(Display):
         )
         if position_m := self.scenario.bs.position_m:
             plot.plot(scene.from_above(pose, [position_m]), symbol="t1", symbolBrush="k")
+            name = pyqtgraph.TextItem("fixed antenna", color="#555", anchor=(-0.05, 0.5))
+            name.setPos(*scene.from_above(pose, position_m))
+            plot.addItem(name, ignoreBounds=True)
         self._trail = scene.Trail(_TRAIL_POINTS)
         self._trail_dots = plot.plot(
             pen=None, symbol="o", symbolSize=3, symbolPen=None, symbolBrush="#aaa"
@@ -78,6 +82,7 @@ class room_display(Display):
         self._record = record = as_record(values[-1], "paths")
         self._marks = [*scene.path_marks(record, self._magnify), *scene.outside_marks(record)]
         self._trail.add(record)
+        self._walls.setData(scene.true_walls_m(record))
         if self._fitted and self._marks:
             wanted = fit_viewport(self.scenario, record, self._trail.points_m)
             # The view stays while it will do, or it would twitch with every sounding.

@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--static-path",
         action=argparse.BooleanOptionalAction,
-        help="allow for a signal that misses the IRS; by default the data decide",
+        help="allow for a signal that misses the IRS; by default the estimator chooses",
     )
     add(
         "--output",

@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         add(
             flag,
             action=argparse.BooleanOptionalAction,
-            help=f"{meaning}; by default the data decide",
+            help=f"{meaning}; by default the estimator chooses",
         )
     add("--prior", metavar="ESTIMATES", help="start from the last result in this file")
     add(
@@ -149,7 +149,11 @@ class _Tally:
         if (mode := record.get("delay_mode")) not in self._told_modes:
             self._told_modes.add(mode)
             is_recovered = (record.get("link") or {}).get("timing") == "recovered"
-            why = "timing was recovered from the signal" if is_recovered else "the data ask for it"
+            why = (
+                "timing was recovered from the signal"
+                if is_recovered
+                else "the delays disagree with the ranges"
+            )
             note(f"{why}, so --delay is {mode}")
         cause = record.get("reason", "").partition(":")[0]
         self._counts[cause if cause in ("lost", "dropped") else record["status"]] += 1

@@ -34,7 +34,10 @@ _SIGNIFICANT_DEVIATIONS = 4.0
 _FASTEST_M_S = 30.0
 _MOVING_DEVIATIONS = 3.0  # times as many
 
-VOID = "the transmitter marked it void: its panel did not confirm a state in time"
+VOID = (
+    "the transmitter marked it as unusable: its panel did not confirm a pattern in time, or its "
+    "radio was late"
+)
 BROKEN = (
     "its reference symbols break off: samples were lost in an underflow or overflow, or the "
     "channel changed"

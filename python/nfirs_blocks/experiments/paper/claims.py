@@ -72,7 +72,7 @@ def _accuracy(findings: Findings) -> Iterator[Claim]:
     )
     ahead = [_ahead(findings, series) for series in ("near", "far")]
     yield Claim(
-        "It beats P-SOMP and PF-RCE at both distances",
+        "Algorithm 1 beats P-SOMP and PF-RCE at both distances",
         f"It is ahead of both at these SNRs in dB: {_where(ahead[0], SNRS_DB)} at 1-6 m; "
         f"{_where(ahead[1], SNRS_DB)} at 15-20 m.",
         "it is ahead at every SNR",
@@ -81,7 +81,7 @@ def _accuracy(findings: Findings) -> Iterator[Claim]:
     ours, bound = (dict(zip(SNRS_DB, levels("near", m), strict=True)) for m in (HARMONIC, CRLB))
     early_db, late_db, bound_db = ours[0] - ours[10], ours[20] - ours[30], bound[0] - bound[10]
     yield Claim(
-        "It falls with the CRLB from 0 to 10 dB, then meets a floor",
+        "Algorithm 1 falls with the CRLB from 0 to 10 dB, then meets a floor",
         f"From 0 to 10 dB it gains {early_db:.1f} dB and the bound {bound_db:.1f} dB. "
         f"From 20 to 30 dB it gains {late_db:.1f} dB. Its gap to the bound is "
         f"{ours[0] - bound[0]:.1f} dB at 0 dB and {ours[30] - bound[30]:.1f} dB at 30 dB.",
@@ -103,26 +103,26 @@ def _parameters(findings: Findings) -> Iterator[Claim]:
         return text
 
     yield Claim(
-        "Its azimuth and elevation are nearer the CRLB than the baselines'",
+        "Algorithm 1's azimuth and elevation are nearer the CRLB than the baselines'",
         measured("angles"),
         "it is ahead of both at every SNR",
         _ahead(findings, "near", "angles"),
     )
     aod = _ahead(findings, "near", "aod")
     yield Claim(
-        "Its AoD is worse than the baselines' at low SNR, and better at high SNR",
+        "Algorithm 1's AoD is worse than the baselines' at low SNR, and better at high SNR",
         measured("aod"),
         "it is behind one at 0 dB, and ahead of both at 30 dB",
         [not aod[0], aod[-1]],
     )
     yield Claim(
-        "Its delay is very accurate at high SNR",
+        "Algorithm 1's delay is very accurate at high SNR",
         measured("delay"),
         "it is ahead of both baselines at 30 dB, by means and by medians",
         [_ahead(findings, "near", "delay", s)[-1] for s in ("mean", "median")],
     )
     yield Claim(
-        "Its gain stays a little above the CRLB",
+        "Algorithm 1's gain stays a little above the CRLB",
         measured("gain"),
         f"it is within {_LITTLE_DB:g} dB of the bound at every SNR",
         findings.levels("near", HARMONIC, "gain") - findings.levels("near", CRLB, "gain")
@@ -181,7 +181,7 @@ def _cost(findings: Findings) -> Iterator[Claim]:
         for method in (HARMONIC, PSOMP, PFRCE)
     )
     yield Claim(
-        "It costs far less than P-SOMP and PF-RCE",
+        "Algorithm 1 costs far less than P-SOMP and PF-RCE",
         f"At Q = Ta = P = 16 the formulas give it {counts[PFRCE] / counts[HARMONIC]:.0f} times "
         f"fewer operations than PF-RCE. It takes {ours:.1f} ms, P-SOMP {psomp:.1f} ms and "
         f"PF-RCE {pfrce:.1f} ms.",

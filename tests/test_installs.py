@@ -80,6 +80,32 @@ def test_a_git_url_with_numpy_2_and_no_gnu_radio(tmp_path, source):
     )
 
 
+# Those that meet each dependency: every file format, pictures, sockets, and the instruments.
+WITH_LOWEST_VERSIONS = (
+    *("test_stored_formats.py", "test_notebook.py", "views/test_plot.py"),
+    *(f"captures/test_{name}.py" for name in ("iq_files", "sweep_files", "tensor_files")),
+    *("captures/test_retuned_samples.py", "captures/test_capture_writers.py"),
+    *("hardware/test_driver_contract.py", "transport/test_zmq_links.py"),
+)
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="they have wheels for Python 3.11")
+def test_the_lowest_versions_that_are_allowed(tmp_path, source):
+    import tomllib
+
+    project = tomllib.loads((source / "pyproject.toml").read_text("utf-8"))["project"]
+    extras = project["optional-dependencies"]
+    allowed = list(project["dependencies"])
+    for extra in extras["all"][0].removeprefix("gr-nfirs[").removesuffix("]").split(","):
+        allowed += [name for name in extras[extra] if not name.startswith("gr-nfirs")]
+    assert all(">=" in name for name in allowed)
+    lowest = [name.replace(">=", "==") for name in allowed]
+    call(SYSTEM_PYTHON, "-m", "venv", "venv", cwd=tmp_path)
+    call("venv/bin/pip", "install", "-q", "--no-compile", *lowest, f"{source}[qa]", cwd=tmp_path)
+    tests = [f"tests/{name}" for name in WITH_LOWEST_VERSIONS]
+    call(tmp_path / "venv/bin/python", "-m", "pytest", "-q", *tests, cwd=source)
+
+
 def test_cmake_installs_for_plain_grcc_and_uninstalls(tmp_path, source):
     prefix = tmp_path / "root" / "usr" / "local"
     staged = {"cwd": tmp_path, "DESTDIR": str(tmp_path / "root")}

@@ -36,8 +36,8 @@ def test_the_user_is_named_and_outside_paths_do_not_stretch_the_axes(drawn):
     assert lines["user, with 3σ ellipse"].tolist() == [[0.5, 2]]
     assert lines["true user"].tolist() == [[0.5, 2.012]]
     assert lines["user, earlier"].tolist() == [[-1, 2]]
-    assert {"user", "outside, 50 m", "0, at the edge of search"} <= set(labels)
-    assert "2.0000, 0.5000, 0.1000 m +/- 0.0100" in axes.get_title("left")
+    assert {"user", "outside search, 50 m", "0, at the edge of search"} <= set(labels)
+    assert "2.000, 0.500, 0.100 m +/- 0.010" in axes.get_title("left")
     assert 3.5 < reach_m(axes) < 5
 
 
@@ -56,7 +56,7 @@ def test_released_records_leave_a_trail_of_all_paths(drawn):
 
 def test_a_reason_stays_text_and_outside_paths_alone_are_drawn(drawn, tmp_path):
     _, _, labels = drawn(without_user(r"$\oops{$ <b>") | {"paths": []})
-    assert "outside, 50 m" in labels
+    assert "outside search, 50 m" in labels
     assert "oops{" in (tmp_path / "room.svg").read_text()
 
 
@@ -83,6 +83,6 @@ def test_a_lone_absurd_range_or_none_at_all(drawn):
 
 def test_labels_stay_inside_and_apart():
     size = np.array([300, 200])
-    corners = np.array(label_corners(["outside, 50 m"] * 3, np.array([size - 5.0] * 3), size, 10))
+    corners = np.array(label_corners(["outside search, 50 m"] * 3, np.array([size - 5.0] * 3), size, 10))
     assert (corners + np.array([70, 10]) <= size).all()
     assert np.diff(np.sort(corners[:, 1])).min() >= 10

@@ -13,7 +13,7 @@ def test_the_user_comes_first_and_its_path_is_marked():
     heading, user, truth, model, _, *rows = record_table(in_a_room()).splitlines()
     assert "channel NMSE -20.0 dB, expected NMSE -21.0 dB, CRLB -31.0 dB" in heading
     assert user == (
-        "  user at x, y, z = 2.0000, 0.5000, 0.1000 m +/- 0.0100, 0.0030, 0.0040 m; "
+        "  user at x, y, z = 2.000, 0.500, 0.100 m +/- 0.010, 0.003, 0.004 m; "
         "80% of the power; 1.2 cm from the truth"
     )
     assert "2.0120, 0.5000, 0.1000" in truth

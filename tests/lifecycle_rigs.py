@@ -2,18 +2,25 @@
 
 import os
 import threading
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 
 import numpy as np
 from gnuradio import blocks, gr
 
 import nfirs_blocks as nfirs
 from flowgraphs import ESTIMATES, PDUS, connect
-from helpers import desk, json_lines, run_nfirs
-from nfirs_blocks.blocks.base import Block
-from nfirs_blocks.hardware.desk.opensourceris_emulator import OpenSourceRisEmulator
+from helpers import json_lines, run_nfirs
+from nfirs_blocks.beacon import waveform
+from nfirs_blocks.blocks.base import QUEUE_LIMIT, Block
+from nfirs_blocks.blocks.streams import ChunkSource
+from nfirs_blocks.hardware import clock
+from nfirs_blocks.hardware.desk.opensourceris_emulator import USB_TIMER_S, OpenSourceRisEmulator
+from nfirs_blocks.hardware.desk.radios import carried
+from nfirs_blocks.simulation.live_air import LiveAir
+from simulated_clock import SimulatedClock, on_simulated_clock
 
 SOUNDINGS = 40
+POLL_S = 0.005
 SMALL = nfirs.vary_scenario(nfirs.load_scenario("paper"), {"irs.ny": 16, "irs.nz": 4})
 WALK = {"snr_db": 30, "paths": 1, "range_m": (1, 2), "motion": "fixed"}
 
@@ -24,6 +31,7 @@ class Probe(Block):
     def __init__(self, halts):
         super().__init__()
         self.records, self._halts, self.halted = [], halts, threading.Semaphore(0)
+        self._passed = 0
         self.add_input("estimates", self._on_record)
 
     def _on_record(self, record):
@@ -31,7 +39,14 @@ class Probe(Block):
         if len(self.records) in self._halts:
             self.halted.release()
             while not (self.is_abandoned() or self.is_stopped()):
-                threading.Event().wait(0.005)
+                threading.Event().wait(POLL_S)
+        self._passed = len(self.records)
+
+    def is_near(self, index):
+        return index < len(self.records) + QUEUE_LIMIT
+
+    def has_yet_to_pass(self, count):
+        return count in self._halts and self._passed < count
 
 
 class Rig(ExitStack):
@@ -145,7 +160,7 @@ class Panel(Rig):
     def build(self):
         changes = {"irs.slots": 8, "frame": {"guard_s": 0.0, "reference_every": 4}}
         self.scenario = panel = nfirs.vary_scenario(nfirs.load_scenario("opensourceris"), changes)
-        emulator = self.enter_context(closing(OpenSourceRisEmulator(panel.irs)))
+        emulator = self.enter_context(on_simulated_clock(OpenSourceRisEmulator(panel.irs)))
         controller = nfirs.irs_controller(panel, address=emulator.address, timeout_s=1)
         samples = nfirs.pilot_framer(panel, self.soundings), controller
         air, found = nfirs.simulated_channel(panel, 40, 1), nfirs.estimator(panel, paths=1)
@@ -177,6 +192,37 @@ class TensorFile(Rig):
         self.join(source, PDUS, nfirs.estimator(SMALL), ESTIMATES, self.probe)
 
 
+class PacedFramer(nfirs.pilot_framer):
+    """A flowgraph with both ends of a link cannot drain once the link is full, as its source holds
+    back too. So the sender stays near the probe, however late the lock or the stop comes."""
+
+    def __init__(self, probe):
+        super().__init__(SMALL, SOUNDINGS)
+        self._probe = probe
+
+    def holds_back(self):
+        while not super().holds_back():
+            if self._probe.is_near(self._sent) or self.is_stopped():
+                return False
+            threading.Event().wait(POLL_S)
+        return True
+
+
+class PacedTensors(nfirs.tensor_source):
+    """Likewise."""
+
+    def __init__(self, probe):
+        super().__init__(SMALL, SOUNDINGS, **WALK)
+        self._probe = probe
+
+    def produce(self):
+        for sounding in super().produce():
+            while not self._probe.is_near(sounding.index):
+                self.stopping.wait(POLL_S)
+                yield None
+            yield sounding
+
+
 class ZmqSamples(Rig):
     holds = ("zmq_sample_sink", "zmq_sample_source")
 
@@ -184,7 +230,7 @@ class ZmqSamples(Rig):
         sink = nfirs.zmq_sample_sink("tcp://127.0.0.1:0", tags=True)
         source = nfirs.zmq_sample_source(sink.address, tags=True, linger_s=0.2)
         air = nfirs.simulated_channel(SMALL, **WALK)
-        self.join(nfirs.pilot_framer(SMALL, SOUNDINGS), air, sink)
+        self.join(PacedFramer(self.probe), air, sink)
         self.join(source, nfirs.sounder_rx(SMALL, own_process=False), ESTIMATES, self.probe)
 
 
@@ -194,8 +240,67 @@ class ZmqMessages(Rig):
     def build(self):
         sink = nfirs.zmq_message_sink("tcp://127.0.0.1:0", "pushpull")
         source = nfirs.zmq_message_source(sink.address, scenario=SMALL, linger_s=0.2)
-        self.join(nfirs.tensor_source(SMALL, SOUNDINGS, **WALK), ("pdus", "in"), sink)
+        self.join(PacedTensors(self.probe), ("pdus", "in"), sink)
         self.join(source, ("out", "pdus"), nfirs.estimator(SMALL), ESTIMATES, self.probe)
+
+
+class BeaconRadio(ChunkSource):
+    """It receives the desk's beacon, and keeps step with a beacon receiver on a simulated clock."""
+
+    def __init__(self, scenario, emulator):
+        super().__init__()
+        self._emulator, self._rate_hz = emulator, scenario.ofdm.sample_rate_hz
+        self._loop, user = waveform.Beacon(scenario), nfirs.Paths.at([1.4, 0.5, 0.2])
+        rng, impairments = np.random.default_rng(0), nfirs.read_impairments({})
+        self._air = LiveAir(scenario, user, 20, impairments, rng, self._loop.rms)
+        self._sent = self._received = 0
+        self.receiver = None
+
+    def rewind(self):
+        self._outbox.clear()  # what was on its way when the receiver ended is lost
+        self._received = self.receiver._sounder._fed
+
+    def is_heard_out(self):
+        return not self._owed() and self._received == self.receiver._sounder._fed
+
+    def chunks(self):
+        while True:
+            if not (self.receiver._thread and self.receiver._thread.is_alive()):
+                clock.sleep(0.01)  # it needs samples to notice its own end
+            if not (count := self._owed()):
+                threading.Event().wait(POLL_S)
+                if self.is_stopped() or self.holds_back():  # GNU Radio rests long after a None
+                    yield None
+                continue
+            start_s = SimulatedClock.ORIGIN_S + self._sent / self._rate_hz
+            sent = self._loop.samples(self._sent, count)
+            samples = carried(self._air, self._emulator, sent, start_s, self._rate_hz)
+            self._received += len(samples)
+            self._sent += count
+            yield nfirs.SampleChunk(samples)
+
+    def _owed(self):
+        return round(clock.now_s() * self._rate_hz) - self._sent
+
+
+class BeaconClock(SimulatedClock):
+    """The receiver's sleeps last until it has had the samples of that time. It also waits for the
+    probe at a halt, so that a lock or a stop always finds it at work."""
+
+    def __init__(self, probe):
+        super().__init__()
+        self._probe, self.radio = probe, None
+
+    def sleep_until(self, time_s, stop=None):
+        receiver = self.radio and self.radio.receiver
+        if not receiver or threading.current_thread() is not receiver._thread:
+            super().sleep_until(time_s)
+        elif not receiver.is_stopped():
+            super().sleep_until(time_s)
+            while not receiver.is_stopped() and (
+                self._probe.has_yet_to_pass(receiver._count) or not self.radio.is_heard_out()
+            ):
+                threading.Event().wait(POLL_S)
 
 
 class Beacon(Rig):
@@ -205,17 +310,17 @@ class Beacon(Rig):
     def build(self):
         changes = {"ofdm.sample_rate_hz": 25e4, "irs.slots": 16}
         panel = nfirs.vary_scenario(nfirs.load_scenario("opensourceris"), changes)
-        nfirs.save_scenario(panel, self.folder / "s.yml")
-        ready = self.enter_context(desk("--scenario=s.yml", "--beacon", cwd=self.folder))
-        receiver = nfirs.beacon_receiver(
+        in_step = BeaconClock(self.probe)
+        self.emulator = emulator = OpenSourceRisEmulator(panel.irs, (), USB_TIMER_S)
+        self.enter_context(in_step.running(emulator))
+        in_step.radio = radio = BeaconRadio(panel, emulator)
+        radio.receiver = receiver = nfirs.beacon_receiver(
             panel,
-            address=str(self.folder / ready["panel"]),
+            address=emulator.address,
             soundings=self.soundings,
             record=self.folder / "run.sigmf-meta",
-            timeout_s=1,
         )
-        source = nfirs.zmq_sample_source(ready["rx"], tags=True)
-        self.join(source, receiver, PDUS, nfirs.estimator(panel, paths=1), ESTIMATES, self.probe)
+        self.join(radio, receiver, PDUS, nfirs.estimator(panel, paths=1), ESTIMATES, self.probe)
 
     def check(self, records):
         flags = "--switch-log=run.csv", "--paths=1", "--json"

@@ -76,6 +76,10 @@ for module, names in (
     for name in names:
         stand_in(module, name)
 
+# The desk's panel shares its cores with the tests, so it may be slower than any real one.
+beacon_receiver = nfirs.beacon_receiver
+nfirs.beacon_receiver = lambda **options: beacon_receiver(**options | {"timeout_s": 60})
+
 if os.environ.get("BUILD_ONLY"):
 
     def tell(top):

@@ -1,6 +1,3 @@
-import time
-from contextlib import closing
-
 import numpy as np
 import pytest
 from gnuradio import blocks
@@ -12,6 +9,7 @@ from nfirs_blocks.control.focus import received_power
 from nfirs_blocks.hardware.desk.opensourceris_emulator import OpenSourceRisEmulator
 from nfirs_blocks.model.frame_layout import FrameLayout
 from nfirs_blocks.ofdm.references import VOID
+from simulated_clock import on_simulated_clock
 
 PANEL = nfirs.load_scenario("opensourceris")
 SHORT = nfirs.vary_scenario(
@@ -23,7 +21,7 @@ SHORT = nfirs.vary_scenario(
 def test_pilots_pass_only_once_the_panel_holds_their_state(guard_s):
     scenario, sink = nfirs.vary_scenario(SHORT, {"frame.guard_s": guard_s}), blocks.vector_sink_c()
     layout = FrameLayout(scenario)
-    with closing(OpenSourceRisEmulator(PANEL.irs, lost_acks={6})) as emulator:
+    with on_simulated_clock(OpenSourceRisEmulator(PANEL.irs, lost_acks={6})) as emulator:
         controller = nfirs.irs_controller(scenario, address=emulator.address, timeout_s=1)
         events = messages_from(
             controller,
@@ -43,7 +41,7 @@ def test_pilots_pass_only_once_the_panel_holds_their_state(guard_s):
 def test_with_a_radio_a_lost_acknowledgement_voids_that_sounding_alone():
     scenario = nfirs.vary_scenario(SHORT, {"frame.guard_s": 0.25, "ofdm.sample_rate_hz": 2e4})
     sink = blocks.vector_sink_c()
-    with closing(OpenSourceRisEmulator(PANEL.irs, lost_acks={7})) as emulator:
+    with on_simulated_clock(OpenSourceRisEmulator(PANEL.irs, lost_acks={7})) as emulator:
         nfirs.run(
             connect(
                 nfirs.sounder_tx(
@@ -68,7 +66,7 @@ def test_with_a_radio_a_lost_acknowledgement_voids_that_sounding_alone():
 
 def test_the_panel_follows_the_focus():
     user = nfirs.Paths.at([1.4, 0.5, 0.2])
-    with closing(OpenSourceRisEmulator(PANEL.irs)) as emulator:
+    with on_simulated_clock(OpenSourceRisEmulator(PANEL.irs)) as emulator:
         controller = nfirs.irs_controller(
             PANEL, address=emulator.address, timing="none", timeout_s=1
         )
@@ -80,7 +78,7 @@ def test_the_panel_follows_the_focus():
             nfirs.focus(PANEL),
         )
         nfirs.run(connect(*chain, ("focus", "focus"), controller))
-        held = emulator.state_at(time.time())
+        held = emulator.state_at(np.inf)
     assert (
         received_power(PANEL, user, held, np.ones(1)) > 0.95 * nfirs.focus_beams(PANEL, user).power
     )

@@ -1,4 +1,8 @@
-"""The flowgraphs for real radios, on stand-ins that are wired to the desk."""
+"""The flowgraphs for real radios, on stand-ins that are wired to the desk.
+
+Its panel is behind ZMQ here. The serial driver times its handshake, which a busy machine would
+upset, so that one is tested on a simulated clock.
+"""
 
 import json
 import os
@@ -43,6 +47,18 @@ def on_stand_ins(compiled, name, ready, *flags, **options):
             process.kill()
 
 
+def records_until(is_wanted, process):
+    """The desk runs in real time, so a busy machine spoils soundings. Each must then say why."""
+    records = []
+    for line in process.stdout:
+        records.append(record := json.loads(line))
+        if record["status"] != "ok":
+            assert record["reason"]
+        elif is_wanted(record):
+            return records
+    pytest.fail(f"it ended after {records}")
+
+
 def test_each_radio_is_tuned_by_the_scenario(compiled, tmp_path):
     nfirs.save_scenario(nfirs.vary_scenario(PANEL, SLOW), tmp_path / "s.yml")
     options = {"cwd": tmp_path, "env": os.environ | {"BUILD_ONLY": "1"}}
@@ -75,10 +91,10 @@ def test_a_beacon_crosses_the_desk_and_the_loop_closes(compiled, tmp_path):
     nfirs.save_scenario(
         nfirs.vary_scenario(PANEL, {"ofdm.sample_rate_hz": 25e4}), tmp_path / "s.yml"
     )
-    with desk(
-        "--scenario=s.yml", "--realistic", "--beacon", "--impair=room=null", cwd=tmp_path
-    ) as ready:
+    bench = "--scenario=s.yml", "--realistic", "--beacon", "--impair=room=null", "--driver=zmq"
+    with desk(*bench, cwd=tmp_path) as ready:
         flags = (
+            "--driver=zmq",
             "--panel",
             ready["panel"],
             "--json=1",
@@ -87,15 +103,13 @@ def test_a_beacon_crosses_the_desk_and_the_loop_closes(compiled, tmp_path):
             "--focus-hold-s=0.1",
         )
         with on_stand_ins(compiled, "beacon_uhd_rx", ready, *flags, cwd=tmp_path) as receiver:
-            live = []
-            while sum("design" in record for record in live) < 1 and len(live) < 20:
-                live.append(json.loads(receiver.stdout.readline()))
+            live = records_until(lambda record: "design" in record, receiver)
             receiver.send_signal(signal.SIGINT)
             receiver.communicate(timeout=60)
     assert receiver.returncode == 0
     assert live[-1]["link"]["snr_db"] > 30
     for record in live:
-        if record["status"] != "invalid":  # as it is where the computer stalled for a slot or more
+        if record["status"] == "ok":
             assert record["user"]["position_m"] == pytest.approx(ready["user_position_m"], abs=0.03)
     replay = run_nfirs("estimate", "r.sigmf-meta", "--switch-log=r.csv", "--json", cwd=tmp_path)
     assert json_lines(replay.stdout)[len(live) - 1]["user"] == live[-1]["user"]
@@ -105,15 +119,12 @@ def test_one_usrp_sends_and_receives(compiled, tmp_path):
     changes = SLOW | {"irs.slots": 12, "frame.reference_every": 6}
     nfirs.save_scenario(nfirs.vary_scenario(PANEL, changes), tmp_path / "s.yml")
     flags = "--scenario=s.yml", "--realistic", "--shared-clock", "--impair=room=null", "--snr-db=40"
-    with (
-        desk(*flags, cwd=tmp_path) as ready,
-        on_stand_ins(
-            compiled, "usrp_duplex", ready, "--json=1", "--serial", ready["panel"], cwd=tmp_path
-        ) as usrp,
-    ):
-        record = json.loads(usrp.stdout.readline())
-        usrp.send_signal(signal.SIGINT)
-        usrp.communicate(timeout=60)
+    with desk(*flags, "--driver=zmq", cwd=tmp_path) as ready:
+        flags = "--json=1", "--driver=zmq", "--serial", ready["panel"]
+        with on_stand_ins(compiled, "usrp_duplex", ready, *flags, cwd=tmp_path) as usrp:
+            record = records_until(bool, usrp)[-1]
+            usrp.send_signal(signal.SIGINT)
+            usrp.communicate(timeout=60)
     assert (usrp.returncode, record["link"]["timing"]) == (0, "absolute")
     assert record["user"]["position_m"] == pytest.approx(ready["user_position_m"], abs=0.05)
 

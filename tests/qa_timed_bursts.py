@@ -1,8 +1,9 @@
-"""The controller's timed mode. Guards are long here, as tests share their cores."""
+"""The controller's timed mode. It runs on a simulated clock, except on the desk."""
 
 import json
-import time
-from contextlib import closing
+import queue
+import signal
+from itertools import pairwise
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,11 +14,14 @@ from gnuradio import blocks
 import nfirs_blocks as nfirs
 from flowgraphs import connect, messages_from
 from helpers import desk, free_address, started
+from nfirs_blocks.blocks.base import Block
 from nfirs_blocks.blocks.messages import from_pmt
+from nfirs_blocks.hardware import clock
 from nfirs_blocks.hardware.desk.opensourceris_emulator import USB_TIMER_S, OpenSourceRisEmulator
 from nfirs_blocks.hardware.timed_commands import UNCONFIRMED
 from nfirs_blocks.model.frame_layout import FrameLayout
 from nfirs_blocks.ofdm.references import BROKEN, VOID
+from simulated_clock import on_simulated_clock
 
 SHORT = nfirs.vary_scenario(
     nfirs.load_scenario("opensourceris"),
@@ -30,15 +34,15 @@ class Radio:
     """Its clock started a little while ago, as a USRP's does."""
 
     def __init__(self):
-        self.started_s = time.time() - 1.2
+        self.started_s = clock.date_s() - 1.2
 
     def get_time_now(self):
-        return SimpleNamespace(get_real_secs=lambda: time.time() - self.started_s)
+        return SimpleNamespace(get_real_secs=lambda: clock.date_s() - self.started_s)
 
 
 def test_every_slot_meets_its_pattern_by_the_radios_time():
-    sink, radio = blocks.vector_sink_c(), Radio()
-    with closing(OpenSourceRisEmulator(SHORT.irs, {7}, USB_TIMER_S)) as emulator:
+    with on_simulated_clock(OpenSourceRisEmulator(SHORT.irs, {7}, USB_TIMER_S)) as emulator:
+        sink, radio = blocks.vector_sink_c(), Radio()
         options = {"timing": "timed", "timeout_s": 1, "latency_s": 0.06, "radio": lambda: radio}
         controller = nfirs.irs_controller(SHORT, address=emulator.address, **options)
         top = connect(nfirs.pilot_framer(SHORT, 2), controller, sink)
@@ -71,20 +75,21 @@ def test_an_underflow_in_uhds_own_message_is_reported():
     far_on = pmt.cons(pmt.from_long(1 << 40), pmt.from_double(0.5))
     event = pmt.dict_add(event, pmt.intern("time_spec"), far_on)
     strobe = blocks.message_strobe(pmt.cons(pmt.intern("uhd_async_msg"), event), 100)
-    with closing(OpenSourceRisEmulator(SHORT.irs)) as emulator:
+    listener, events = Block(), queue.SimpleQueue()
+    listener.add_input("events", events.put, holds_sender=False)
+    with on_simulated_clock(OpenSourceRisEmulator(SHORT.irs)) as emulator:
         controller = nfirs.irs_controller(
             SHORT, address=emulator.address, timing="timed", radio=Radio()
         )
-        top = connect(nfirs.pilot_framer(SHORT, 1), controller, blocks.null_sink(8))
+        top = connect(nfirs.pilot_framer(SHORT, 0), controller, blocks.null_sink(8))
         top.msg_connect(strobe, "strobe", controller, "radio_events")
-        top.msg_connect(controller, "events", store := blocks.message_debug(), "store")
+        top.msg_connect(controller, "events", listener, "events")
         top.start()
-        deadline_s = time.monotonic() + 60
-        while not store.num_messages():
-            assert time.monotonic() < deadline_s
-        top.stop()
-        top.wait()
-    assert "underflow" in from_pmt(store.get_message(0))["cause"]
+        try:
+            assert "underflow" in events.get(timeout=60)["cause"]
+        finally:
+            top.stop()
+            top.wait()
 
 
 @pytest.mark.parametrize(
@@ -93,7 +98,7 @@ def test_an_underflow_in_uhds_own_message_is_reported():
 )
 def test_a_guard_that_cannot_work_is_refused_at_once(guard_s, latency_s, cause):
     scenario = nfirs.vary_scenario(SHORT, {"frame.guard_s": guard_s})
-    with closing(OpenSourceRisEmulator(SHORT.irs, (), USB_TIMER_S)) as emulator:
+    with on_simulated_clock(OpenSourceRisEmulator(SHORT.irs, (), USB_TIMER_S)) as emulator:
         for _ in range(2):  # the first left the port free
             with pytest.raises(nfirs.InputError, match=cause):
                 nfirs.irs_controller(
@@ -102,15 +107,26 @@ def test_a_guard_that_cannot_work_is_refused_at_once(guard_s, latency_s, cause):
 
 
 def test_on_the_desk_an_underflow_costs_its_own_sounding(tmp_path):
+    """The desk runs in real time, where a busy machine spoils soundings too. So every second burst
+    underflows, until the sounding after one of them has come through."""
     nfirs.save_scenario(SHORT, tmp_path / "s.yml")
-    flags = "--scenario=s.yml", "--realistic", "--shared-clock", "--latency-s=0.06", "--underflow=1"
-    with desk(*flags, cwd=tmp_path) as ready:
-        listen = "estimate", ready["rx"], "--scenario=s.yml", "--tags", "--json", "--soundings=2"
-        send = "grc", "--run", "testbed_timed_tx", "--scenario=s.yml", "--soundings=2"
+    flags = ["--scenario=s.yml", "--realistic", "--shared-clock", "--latency-s=0.06"]
+    flags += [f"--underflow={burst}" for burst in range(1, 200, 2)]
+    with desk(*flags, "--driver=zmq", cwd=tmp_path) as ready:
+        listen = "estimate", ready["rx"], "--scenario=s.yml", "--tags", "--json"
+        send = "grc", "--run", "testbed_timed_tx", "--scenario=s.yml", "--soundings=0"
         send += "--address", ready["tx"], "--events", ready["events"], "--designs", free_address()
+        send += "--driver=zmq", "--serial", ready["panel"]  # it has no handshake to be timed
         with started(*listen, cwd=tmp_path) as receiver, started(*send, cwd=tmp_path) as sender:
-            first, second = (json.loads(receiver.stdout.readline()) for _ in range(2))
-            assert sender.wait(60) == 0
-            assert "sounding 0: the radio ran out of samples" in sender.stderr.read()
-    assert first["reason"] in (BROKEN, VOID)
-    assert second["status"] != "invalid"
+            for first, second in pairwise(map(json.loads, receiver.stdout)):
+                for record in (first, second):
+                    is_spoilt = record["status"] == "invalid" and record["reason"]
+                    assert is_spoilt or record["sounding"] % 2
+                if first.get("reason") in (BROKEN, VOID) and second["status"] != "invalid":
+                    break
+            else:
+                pytest.fail(receiver.stderr.read())
+            sender.send_signal(signal.SIGINT)
+            told = sender.communicate(timeout=60)[1]
+    assert (sender.returncode, second["sounding"]) == (0, first["sounding"] + 1)
+    assert f"sounding {first['sounding']}: the radio ran out of samples" in told

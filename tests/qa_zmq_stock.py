@@ -12,6 +12,7 @@ from gnuradio import blocks, gr, zeromq
 from nfirs_blocks import Sounding
 from nfirs_blocks.simulation.draws import complex_noise
 from nfirs_blocks.streams.samples import SampleChunk
+from nfirs_blocks.transport import zmq_socket
 from nfirs_blocks.transport.zmq_endpoint import Endpoint
 from nfirs_blocks.transport.zmq_records import RecordReceiver, RecordSender
 from nfirs_blocks.transport.zmq_samples import GAP_TAG, SampleReceiver, SampleSender
@@ -24,6 +25,11 @@ POLL_MS = 10
 ANY_PORT = "tcp://127.0.0.1:0"
 SAMPLES = complex_noise(np.random.default_rng(1), (50_000,)).astype(np.complex64)
 LINKS = [("pushpull", ""), ("pubsub", ""), ("pubsub", "rx1")]
+
+
+@pytest.fixture(autouse=True)
+def peers_may_come_late(monkeypatch):
+    monkeypatch.setattr(zmq_socket, "NO_PEER_AFTER_S", np.inf)
 
 
 class Inbox(gr.basic_block):

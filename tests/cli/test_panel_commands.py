@@ -1,4 +1,3 @@
-import time
 from contextlib import closing
 
 import numpy as np
@@ -11,6 +10,7 @@ from nfirs_blocks.control.focus import received_power
 from nfirs_blocks.hardware.desk.opensourceris_emulator import OpenSourceRisEmulator
 from nfirs_blocks.hardware.opensourceris_pattern import to_digits
 from nfirs_blocks.hardware.pattern_files import write_patterns
+from simulated_clock import patient_nfirs
 
 PANEL = nfirs.load_scenario("opensourceris")
 IRS = PANEL.irs
@@ -18,11 +18,11 @@ IRS = PANEL.irs
 
 def test_one_pattern_or_a_focus_is_set():
     user = nfirs.Paths.at([2, 0.5, 0])
-    with closing(OpenSourceRisEmulator(IRS)) as emulator:
+    with closing(OpenSourceRisEmulator(IRS)) as emulator, patient_nfirs():
         run_nfirs("panel", "--panel", emulator.address, "--uniform=1")
         assert emulator.digits == b"F" * 64
         run_nfirs("panel", "--panel", emulator.address, "--focus-m", 2, 0.5, 0)
-        power = received_power(PANEL, user, emulator.state_at(time.time()), np.ones(1))
+        power = received_power(PANEL, user, emulator.state_at(np.inf), np.ones(1))
     assert power == pytest.approx(nfirs.focus_beams(PANEL, user).power)
 
 
@@ -32,7 +32,10 @@ def test_one_pattern_or_a_focus_is_set():
 def test_the_desk_plays_any_panel(tmp_path, scenario, flags):
     other = nfirs.vary_scenario(PANEL, {"irs": {"ny": 5, "nz": 7, "slots": 8, "bits": 3}})
     nfirs.save_scenario(other, tmp_path / "any.yml")
-    with desk("--scenario", scenario, "--realistic", *flags, cwd=tmp_path) as ready:
+    with (
+        desk("--scenario", scenario, "--realistic", *flags, cwd=tmp_path) as ready,
+        patient_nfirs(),
+    ):
         words = "--scenario", scenario, "--driver", ready["driver"], "--panel", ready["panel"]
         assert "confirmed 32 patterns" in run_nfirs("panel", *words, cwd=tmp_path).stdout
 

@@ -7,9 +7,10 @@ import threading
 import numpy as np
 import pytest
 
-from helpers import PAPER_CASE, ROOT, json_lines, run_nfirs, started
+from helpers import PAPER_CASE, ROOT, free_address, json_lines, run_nfirs, started
 from nfirs_blocks import Sounding
 from nfirs_blocks.streams.read_ahead import QUEUE_LIMIT, ReadAhead
+from nfirs_blocks.streams.sequence import MOST_LOST_REPORTS
 
 LISTEN = ("estimate", "tcp://127.0.0.1:0", "--bind", "--json")
 
@@ -41,10 +42,13 @@ def test_push_pull_gives_the_files_results(tmp_path, name, count, wire):
 @pytest.mark.parametrize("payload", ["tensors", "samples"])
 def test_pub_sub_accounts_for_every_counter_across_a_kill(tmp_path, payload):
     wire, records = ("--zmq=pubsub", f"--payload={payload}", "--scenario=paper", "--tags"), []
-    with started(*LISTEN, *wire, "--linger-s=inf", "--output", tmp_path / "r.jsonl") as receiver:
-        address = address_of(receiver)
+    # A receiver that connects has one queue, so the second sender cannot overtake the first.
+    address = free_address()
+    listen = "estimate", address, "--json", "--linger-s=inf", "--output", tmp_path / "r.jsonl"
+    with started(*listen, *wire) as receiver:
         for restarts in range(2):
-            with started("stream", address, "--connect", *wire):
+            # However far it runs ahead, no more are lost in a row than are reported one by one.
+            with started("stream", address, *wire, f"--soundings={MOST_LOST_REPORTS}"):
                 while True:
                     records.append(json.loads(receiver.stdout.readline()))
                     counters = [record["sounding"] for record in records]
@@ -58,6 +62,14 @@ def test_pub_sub_accounts_for_every_counter_across_a_kill(tmp_path, payload):
     assert np.count_nonzero(steps != 1) == 1
     assert all(record["status"] == "ok" or record["reason"] for record in records)
     assert json_lines((tmp_path / "r.jsonl").read_text())[: len(records)] == records
+
+
+def test_a_publisher_that_connects_waits_for_its_subscriber():
+    wire = "--zmq=pubsub", "--payload=tensors", "--scenario=paper", "--soundings=3"
+    with started(*LISTEN, *wire) as receiver:
+        run_nfirs("stream", address_of(receiver), "--connect", *wire)
+        records = json_lines(receiver.stdout.read())
+    assert [(r["sounding"], r["status"]) for r in records] == [(k, "ok") for k in range(3)]
 
 
 def test_a_program_without_gnu_radio_gets_estimates():

@@ -1,9 +1,9 @@
 """``nfirs measure`` against an emulated instrument on loopback."""
 
 import signal
+import subprocess
 import sys
-import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 
 import numpy as np
 import pytest
@@ -17,6 +17,7 @@ from nfirs_blocks.hardware.desk.zmq_emulator import ZmqEmulator
 from nfirs_blocks.hardware.power_command import PowerCommand
 from nfirs_blocks.hardware.scpi_dialects import DIALECTS
 from nfirs_blocks.simulation.swept_air import SweptAir
+from simulated_clock import patient_nfirs
 
 BENCH = nfirs.vary_scenario(nfirs.load_scenario("opensourceris"), {"ofdm.sample_rate_hz": 400e6})
 USER = nfirs.Paths.at([1.4, 0.5, 0.2])
@@ -55,7 +56,7 @@ def test_each_sweep_is_of_the_pattern_that_is_held(instrument, rng, family, pilo
         ("librevna", {"carrier_hz": 28e9}, {}, "cannot sweep this band"),
         ("pna", {}, {"parameter": "S43"}, "refused .*S43.*Illegal parameter"),
         ("ena", {}, {"dialect": "rs"}, "refused .*Undefined header"),
-        ("rs", {}, {"dialect": "librevna", "timeout_s": 0.2}, "did not take \\*ESR"),
+        ("rs", {}, {"dialect": "librevna"}, "did not take \\*ESR"),
     ],
 )
 def test_what_the_instrument_cannot_do_is_named(instrument, family, changes, options, cause):
@@ -70,13 +71,18 @@ def test_an_absent_instrument_is_named():
 
 def test_a_killed_measurement_resumes_and_replays_alone(tmp_path):
     nfirs.save_scenario(BENCH, tmp_path / "s.yml")
-    with desk("--scenario=s.yml", "--realistic", "--analyser=pna", cwd=tmp_path) as ready:
+    with (
+        desk("--scenario=s.yml", "--realistic", "--analyser=pna", cwd=tmp_path) as ready,
+        patient_nfirs(),
+    ):
         words = "measure", "--scenario=s.yml", "--output=m.npz", "--panel", ready["panel"]
         words += "--analyser", ready["analyser"]
-        journal, deadline_s = tmp_path / "m.npz.journal", time.monotonic() + 60
-        with started(*words, "--settle-s=0.02", cwd=tmp_path) as first:
+        journal = tmp_path / "m.npz.journal"
+        # Left alone, it would take over a minute.
+        with started(*words, "--settle-s=1", cwd=tmp_path) as first:
             while not journal.exists() or journal.stat().st_size < 1000:
-                assert time.monotonic() < deadline_s
+                with suppress(subprocess.TimeoutExpired):
+                    first.wait(0.05)
                 assert first.poll() is None, first.stderr.read()
             first.send_signal(signal.SIGKILL)
         assert "resuming at sounding 0, slot" in run_nfirs(*words, cwd=tmp_path).stderr
@@ -110,7 +116,7 @@ def test_power_from_a_command_of_the_users_own(tmp_path, rng):
     tensor = nfirs.Simulator(BENCH, {"coupling": 0}).sounding(USER, rng, 25).tensor
     np.savetxt(tmp_path / "a meter", 20 * np.log10(np.abs(tensor[:, 0, 8])), "%.2f dBm")
     command = "awk 'NR - 1 == ENVIRON[\"NFIRS_SLOT\"]' 'a meter'"
-    with closing(ZmqEmulator(BENCH.irs)) as panel:
+    with closing(ZmqEmulator(BENCH.irs)) as panel, patient_nfirs():
         flags = "--driver=zmq", "--panel", panel.address, "--power=db", "--output=p.npz"
         run_nfirs("measure", *flags, "--power-command", command, cwd=tmp_path)
         assert panel.patterns_set == 64

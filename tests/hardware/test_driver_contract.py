@@ -1,8 +1,8 @@
 """What every driver promises. Each needs a peer in ``PEERS`` that stands in for its panel."""
 
 import json
+import os
 import threading
-import time
 from contextlib import closing
 from importlib import import_module
 
@@ -14,6 +14,7 @@ import nfirs_blocks as nfirs
 from nfirs_blocks.hardware.desk.openris_emulator import OpenRisEmulator
 from nfirs_blocks.hardware.desk.opensourceris_emulator import OpenSourceRisEmulator
 from nfirs_blocks.hardware.driver import DRIVERS
+from simulated_clock import SimulatedClock
 
 pytestmark = pytest.mark.timeout(60)
 
@@ -25,36 +26,44 @@ TIMEOUT_S = 0.5
 class SerialPeer(OpenSourceRisEmulator):
     fault = None
 
-    def __init__(self):
+    def __init__(self, time_out):
         super().__init__(SCENARIO.irs, usb_timer_s=0.016)
+        self._time_out = time_out
 
     def state(self):
-        return self.state_at(time.time())
+        return self.state_at(np.inf)
 
     def obey(self, command):
-        if self.fault:
-            return {"silent": b"", "wrong": b"#0X" + b"5" * 64 + b"\n"}[self.fault]
-        return super().obey(command)
+        if not self.fault:
+            return super().obey(command)
+        if self.fault == "wrong":  # before the time is out, so that the driver must judge it
+            os.write(self._master, b"#0X" + b"5" * 64 + b"\n")
+        self._time_out()
+        return b""
 
 
 class TcpPeer(OpenRisEmulator):
     fault = None
 
-    def __init__(self):
+    def __init__(self, time_out):
         super().__init__(SCENARIO.irs)
+        self._time_out = time_out
 
     def state(self):
-        return self.state_at(time.time())
+        return self.state_at(np.inf)
 
     def obey(self, message):
-        return {"silent": b"", "wrong": b"b"}[self.fault] if self.fault else super().obey(message)
+        if self.fault == "silent":
+            self._time_out()
+            return b""
+        return b"b" if self.fault else super().obey(message)
 
 
 class ZmqPeer:
     fault = None
 
-    def __init__(self):
-        self._context, self._stop = zmq.Context(), threading.Event()
+    def __init__(self, time_out):
+        self._context, self._stop, self._time_out = zmq.Context(), threading.Event(), time_out
         self._socket = self._context.socket(zmq.ROUTER)
         self.address = f"tcp://127.0.0.1:{self._socket.bind_to_random_port('tcp://127.0.0.1')}"
         self._thread = threading.Thread(target=self._serve, daemon=True)
@@ -72,16 +81,19 @@ class ZmqPeer:
         while not self._stop.is_set():
             if self._socket.poll(20):
                 *envelope, text = self._socket.recv_multipart()
-                request = json.loads(text)
-                if not self.fault:
+                request, fault = json.loads(text), self.fault
+                if not fault:
                     self._held = request["state"]
-                if self.fault != "silent":
-                    reply = {"id": request["id"] - (self.fault == "wrong"), "ok": True}
+                if fault != "silent":
+                    reply = {"id": request["id"] - (fault == "wrong"), "ok": True}
                     self._socket.send_multipart([*envelope, json.dumps(reply).encode()])
+                if fault:
+                    self._time_out()
 
 
 # A peer has ``address``, ``state()`` and ``close()``. While its ``fault`` is set it takes no state,
-# and either says nothing ("silent") or vouches for another state ("wrong").
+# and either says nothing ("silent") or vouches for another state ("wrong"). The clock is
+# simulated, so a peer that leaves the driver waiting calls the ``time_out`` that it was built with.
 PEERS = {"opensourceris": SerialPeer, "openris": TcpPeer, "zmq": ZmqPeer}
 
 
@@ -93,7 +105,7 @@ def name(request):
 @pytest.fixture
 def peer(name):
     assert name in PEERS, f"add a peer for the driver {name!r} to PEERS"
-    with closing(PEERS[name]()) as peer:
+    with SimulatedClock().installed() as clock, closing(PEERS[name](clock.time_out)) as peer:
         yield peer
 
 

@@ -29,6 +29,11 @@ TENSOR = noise(5, 3, 4)
 CLIENT = Path(__file__).parents[2] / "examples" / "zmq" / "plain_client.py"
 
 
+@pytest.fixture(autouse=True)
+def peers_may_come_late(monkeypatch):
+    monkeypatch.setattr(zmq_socket, "NO_PEER_AFTER_S", np.inf)
+
+
 @contextlib.contextmanager
 def plain_push(receiver):
     with zmq.Context() as context, context.socket(zmq.PUSH) as socket:
@@ -108,7 +113,8 @@ def test_a_restart_is_a_gap_even_without_tags():
         for _ in range(2):
             with SampleSender(Endpoint(receiver.address)) as sender:
                 sender.send(SampleChunk(SAMPLES))
-            gaps += [chunk.gap for chunk in drain(receiver)]
+            # Until it has heard of the second sender, it is still finished with the first.
+            gaps += [chunk.gap for chunk in (receiver.receive(WAIT_S), *drain(receiver))]
     assert gaps == [None, "the sender restarted"]
 
 
@@ -237,12 +243,9 @@ def test_nothing_waits_for_ever_on_a_peer_that_never_comes(monkeypatch):
 
 
 def test_closing_on_a_stuck_peer_ends_and_says_so():
-    stop = threading.Event()
-    stop.set()
-    with SampleReceiver(BOUND) as receiver, SampleSender(Endpoint(receiver.address)) as sender:
-        assert sender.wait_for_peer(WAIT_S)
-        while sender.wait_for_peer(0.5):  # until the queues are full
-            sender.send(SampleChunk(np.zeros(1 << 15, np.complex64)), stop)
+    with RecordReceiver(BOUND) as receiver, RecordSender(Endpoint(receiver.address)) as sender:
+        for _ in range(24):  # each end queues 16, and the kernel has no room for even one
+            assert sender.send_serialized(bytes(3 << 20))
         sender.close(0.05)
     assert sender.problems == {"undelivered": 1}
 
@@ -274,6 +277,7 @@ def test_the_plain_client_sends_and_prints(tmp_path, name):
     receiver = SoundingReceiver(BOUND, SMALL) if name == "Y.npy" else SampleReceiver(BOUND)
     with receiver, RecordSender(BOUND, "json") as sender:
         words = [sys.executable, CLIENT, name, receiver.address, "--estimates", sender.address]
+        words.append("--timeout-s=60")
         with subprocess.Popen(words, cwd=tmp_path, stdout=subprocess.PIPE) as client:
             got = receiver.receive(WAIT_S)
             sender.send({"status": "ok"})

@@ -1,6 +1,5 @@
 """IRS controller: commands the panel, and lets a slot's pilots pass once it has confirmed."""
 
-import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
@@ -17,6 +16,7 @@ from nfirs_blocks.blocks.streams import IRS_TAG, SOUNDING_TAG, TIME_TAG, read_ta
 from nfirs_blocks.blocks.timed_bursts import TimedBursts, longest_command_s
 from nfirs_blocks.control.messages import complex_values
 from nfirs_blocks.errors import InputError, unknown_name
+from nfirs_blocks.hardware import clock
 from nfirs_blocks.hardware.driver import Panel
 from nfirs_blocks.hardware.radio import RadioClock
 from nfirs_blocks.ofdm.waveforms import Waveforms
@@ -65,14 +65,14 @@ class irs_controller(Block):
         if timing == "timed":  # a longer wait would make the next command late
             within_s = max(longest_command_s(self.scenario.frame.guard_s), 1e-3)
             timeout_s = min(as_number(timeout_s, "timeout_s", 1e-3, 60), within_s)
-        clock, self._bursts = RadioClock(radio), None
+        by_radio, self._bursts = RadioClock(radio), None
         build = partial(Panel, self.scenario, driver, address, timeout_s, retries)
         self._port = self.hold(held_panel(build, address))
         self._panel = panel = self._port.last
         if self._waveforms and timing == "timed":
             with ExitStack() as on_error:
                 on_error.callback(self._port.release)
-                self._bursts = TimedBursts(self, self._waveforms, panel, clock, self._latency_s)
+                self._bursts = TimedBursts(self, self._waveforms, panel, by_radio, self._latency_s)
                 on_error.pop_all()
         self._worker = ThreadPoolExecutor(1, "nfirs panel")
         self._focus: np.ndarray | None = None
@@ -125,7 +125,7 @@ class irs_controller(Block):
             if self._bursts:
                 self._bursts.finish()
             if self._focus is not None and self._waveforms and not self.has_failed:
-                time.sleep(min(max(self._free_at_s - time.time(), 0), 1))
+                clock.sleep(min(self._free_at_s - clock.date_s(), 1))
                 self._panel.set_state(self._focus)
         finally:
             self._port.release()
@@ -142,15 +142,15 @@ class irs_controller(Block):
     def _begin_frame(self, position: int, meta: dict[str, Any]) -> bool:
         """False while the last burst is in the air, or the focus is held."""
         assert self._waveforms
-        if (wait_s := self._free_at_s - time.time()) > 0:
-            time.sleep(min(wait_s, WAIT_S))
+        if (wait_s := self._free_at_s - clock.date_s()) > 0:
+            clock.sleep(min(wait_s, WAIT_S))
             return False
         if self._focus is not None and self._focus_hold_s and not self._has_focused:
             self._panel.set_state(self._focus)
-            self._has_focused, self._free_at_s = True, time.time() + self._focus_hold_s
+            self._has_focused, self._free_at_s = True, clock.date_s() + self._focus_hold_s
             return False
         self._frame_start, self._sounding = position, meta["sounding"]
-        self._frame_time_s, self._is_void, self._has_focused = time.time(), False, False
+        self._frame_time_s, self._is_void, self._has_focused = clock.date_s(), False, False
         if self._timing == "radio":
             self._free_at_s = (
                 self._frame_time_s + self._waveforms.layout.duration_s + self._latency_s
@@ -168,8 +168,8 @@ class irs_controller(Block):
         due_s = self._time_of(position) + self._latency_s if self._timing == "radio" else 0.0
 
         def command() -> tuple[int, float]:
-            time.sleep(max(due_s - time.time(), 0))
-            return self._panel.set_state(tag["state"]), time.time()
+            clock.sleep(due_s - clock.date_s())
+            return self._panel.set_state(tag["state"]), clock.date_s()
 
         guard_end = position + self._waveforms.layout.guard_len
         self._command = self._worker.submit(command), guard_end, tag["slot"]

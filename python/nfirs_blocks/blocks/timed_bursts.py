@@ -1,7 +1,6 @@
 """The IRS controller's ``timed`` mode: each sounding is a burst with a ``tx_time``."""
 
 import math
-import time
 from collections import deque
 from collections.abc import Mapping
 from concurrent.futures import Future, wait
@@ -128,7 +127,7 @@ class TimedBursts:
     def finish(self) -> None:
         self._commands.wait()
         self._collect(must_know=False)
-        time.sleep(min(max(self._time_s(self._layout.length) - self._clock.now_s(), 0), 1))
+        self._clock.sleep_until(min(self._time_s(self._layout.length), self._clock.now_s() + 1))
 
     def _check_guard(self, round_trip_s: float) -> None:
         needed_s = round_trip_s + 2 * CLOCK_MARGIN_S

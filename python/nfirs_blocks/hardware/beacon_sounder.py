@@ -2,8 +2,8 @@
 
 import math
 import queue
+import statistics
 import threading
-import time
 from collections import deque
 from collections.abc import Callable
 from functools import partial
@@ -11,6 +11,7 @@ from functools import partial
 from nfirs_blocks.beacon.receiver import BeaconReceiver
 from nfirs_blocks.beacon.switch_log import CLOCK_ERROR_S, Steps, Switch
 from nfirs_blocks.errors import InputError
+from nfirs_blocks.hardware import clock
 from nfirs_blocks.hardware.driver import Panel
 from nfirs_blocks.limits import MAX_FRAME_SAMPLES
 from nfirs_blocks.model.sounding import Sounding
@@ -20,10 +21,12 @@ from nfirs_blocks.streams.samples import SampleChunk
 _SETTLE_S, _POLL_S, _SILENCE_S = 0.5, 0.05, 5.0
 _HELD_ROUND_TRIPS = 1.25
 _MOST_RATE_RATIO = 1.8
+_LATE_SLOTS = 1 / 3  # as far as a logged time may be out
 
 
 class BeaconSounder:
-    """One thread calls ``feed``, and another ``sound``. ``on_switch`` hears of every try."""
+    """One thread calls ``feed``, and another ``sound``. ``on_switch`` hears of every try, and of
+    every late confirmation."""
 
     def __init__(
         self,
@@ -44,6 +47,7 @@ class BeaconSounder:
             )
         self._chunks: queue.SimpleQueue[SampleChunk] = queue.SimpleQueue()
         self._arrivals: deque[tuple[float, int]] = deque(maxlen=1 << 12)
+        self._round_trips_s = deque([panel.round_trip_s or 0.0], maxlen=64)
         self._fed = self._taken = 0
         self._lock, self._logged_s = threading.Lock(), -math.inf
         self.stopping = threading.Event()
@@ -54,13 +58,13 @@ class BeaconSounder:
         if self._fed - self._taken > 2 * MAX_FRAME_SAMPLES:
             raise InputError("samples come faster than a radio's: a recording needs --switch-log")
         with self._lock:
-            self._arrivals.append((time.monotonic(), self._fed))
+            self._arrivals.append((clock.now_s(), self._fed))
         self._chunks.put(chunk)
 
     def rest(self, duration_s: float) -> None:
         """Let samples go by."""
-        until_s = time.monotonic() + duration_s
-        while time.monotonic() < until_s and not self.stopping.is_set():
+        until_s = clock.now_s() + duration_s
+        while clock.now_s() < until_s and not self.stopping.is_set():
             self._take()
 
     def sound(self, design: Scenario) -> list[Sounding]:
@@ -68,16 +72,16 @@ class BeaconSounder:
         origin_s = self._origin_s()
         if origin_s is None:
             return []
-        started = time.monotonic(), self._fed
+        started = clock.now_s(), self._fed
         self._receiver.expect(Steps.of(self._step(design, origin_s)))
-        heard_s = time.monotonic()
+        heard_s = clock.now_s()
         while not (self.stopping.is_set() and self._chunks.empty()):
             taken, found = self._taken, self._take()
             if found:
                 self._check_rate(*started)
                 return found
-            heard_s = time.monotonic() if self._taken > taken else heard_s
-            if time.monotonic() - heard_s > _SILENCE_S:
+            heard_s = clock.now_s() if self._taken > taken else heard_s
+            if clock.now_s() - heard_s > _SILENCE_S:
                 break
         return self._receiver.finish()
 
@@ -87,7 +91,7 @@ class BeaconSounder:
             self._take()
             with self._lock:
                 times_s = [(at_s, at_s - fed / self._rate_hz) for at_s, fed in self._arrivals]
-            since_s = time.monotonic() - _SETTLE_S
+            since_s = clock.now_s() - _SETTLE_S
             recent_s = [origin_s for at_s, origin_s in times_s if at_s > since_s]
             if recent_s and self._fed > _SETTLE_S * self._rate_hz and self._chunks.empty():
                 return min(recent_s)
@@ -98,26 +102,33 @@ class BeaconSounder:
         switches: list[Switch] = []
 
         def log(slot: int) -> None:
-            self._logged_s = max(time.monotonic() - origin_s, self._logged_s + 1e-5)
+            self._logged_s = max(clock.now_s() - origin_s, self._logged_s + 1e-5)
             switches.append(Switch(round(self._logged_s, 6), slot, fingerprint))
             self._on_switch(switches[-1])
 
         for slot, state in enumerate(design.irs.schedule):
             self._panel.set_state(state, partial(log, slot))
-            if self.stopping.wait(origin_s + self._logged_s + self._dwell_s - time.monotonic()):
+            usual_s = statistics.median_high(self._round_trips_s)
+            self._round_trips_s.append(clock.now_s() - origin_s - self._logged_s)
+            if self._round_trips_s[-1] > usual_s + _LATE_SLOTS * self._dwell_s:
+                log(slot)  # something stalled, and it may have latched at any time until now
+            clock.sleep_until(origin_s + self._logged_s + self._dwell_s, self.stopping)
+            if self.stopping.is_set():
                 break
         return switches
 
     def _take(self) -> list[Sounding]:
+        until_s = clock.now_s() + _POLL_S
         try:
             chunk = self._chunks.get(timeout=_POLL_S)
         except queue.Empty:
+            clock.sleep_until(until_s)  # a simulated clock has not moved yet
             return []
         self._taken += len(chunk.samples)
         return self._receiver.push(chunk, self._taken / self._rate_hz - _SETTLE_S)
 
     def _check_rate(self, since_s: float, fed: int) -> None:
-        rate_hz = (self._fed - fed) / (time.monotonic() - since_s)
+        rate_hz = (self._fed - fed) / (clock.now_s() - since_s)
         if rate_hz > _MOST_RATE_RATIO * self._rate_hz:
             raise InputError(
                 f"samples come at {rate_hz:.3g} S/s, and not at the scenario's {self._rate_hz:.3g}"

@@ -1,11 +1,13 @@
 """Driver for the OpenRIS panel, whose Raspberry Pi takes each tile's bits over TCP."""
 
+import selectors
 import socket
-import time
+from functools import partial
 
 import numpy as np
 
 from nfirs_blocks.errors import InputError
+from nfirs_blocks.hardware import clock
 from nfirs_blocks.hardware.driver import PanelError
 from nfirs_blocks.scenario.irs import Irs
 from nfirs_blocks.scenario.scenario import Scenario
@@ -40,6 +42,12 @@ def tile_message(tile: int, bits: np.ndarray) -> bytes:
     return f"{tile:02d}{';'.join(' '.join(map(str, line)) for line in lines)}".encode()
 
 
+def _is_readable(link: socket.socket, wait_s: float) -> bool:
+    with selectors.DefaultSelector() as selector:
+        selector.register(link, selectors.EVENT_READ)
+        return bool(selector.select(wait_s))
+
+
 class OpenRis:
     """``address`` is ``tcp://HOST:PORT``, or a host alone."""
 
@@ -52,13 +60,14 @@ class OpenRis:
 
     def apply(self, state: np.ndarray) -> bool:
         bits = state_numbers(state[self._columns], self._states).reshape(-1, TILE_ELEMENTS)
-        deadline_s = time.monotonic() + self._timeout_s
+        deadline_s = clock.deadline_s(self._timeout_s)
         self._socket = link = self._socket or self._connected(_CONNECT_S)
         try:
             for tile, its_bits in enumerate(bits, 1):
-                link.settimeout(max(deadline_s - time.monotonic(), 1e-3))
+                link.settimeout(max(deadline_s - clock.now_s(), 1e-3))
                 link.sendall(tile_message(tile, its_bits))
-                if link.recv(1) != b"a":
+                has_reply = clock.wait_for(partial(_is_readable, link), deadline_s)
+                if not has_reply or link.recv(1) != b"a":
                     raise ConnectionError
         except OSError:
             # A reply names no pattern, so a late one must not reach the next. The server also

@@ -1,12 +1,13 @@
 """Driver for the OpenSourceRIS panel on a serial port."""
 
-import time
+import statistics
 from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
 
 from nfirs_blocks.errors import import_extra
+from nfirs_blocks.hardware import clock
 from nfirs_blocks.hardware.driver import PanelError
 from nfirs_blocks.hardware.opensourceris_pattern import BAUD, panel_states, to_digits
 from nfirs_blocks.scenario.scenario import Scenario
@@ -53,14 +54,15 @@ class OpenSourceRis:
         self._port.close()
 
     def _shake_hands(self) -> float:
-        """The longest of a few round trips, each with as many bytes as setting a pattern has."""
+        """The median of a few round trips, each with as many bytes as setting a pattern has."""
         times_s: list[float] = []
         for _ in range(_HANDSHAKES + _MOST_SILENCES):
-            started_s = time.monotonic()
+            started_s = clock.now_s()
             if self._ask(b"\n?Pattern", lambda line: line.startswith(b"#0X"), _HANDSHAKE_S):
-                times_s.append(time.monotonic() - started_s)
+                times_s.append(clock.now_s() - started_s)
             if len(times_s) == _HANDSHAKES:
-                return max(times_s[1:])  # the first may have waited for the panel to boot
+                # The first may have waited for the panel to boot, and any for a busy computer.
+                return statistics.median(times_s[1:])
         raise PanelError(
             f"nothing at {self._address} answers as an OpenSourceRIS: check the port, the panel's "
             "power, and that no other program has it open"
@@ -69,14 +71,14 @@ class OpenSourceRis:
     def _ask(self, command: bytes, is_reply: Callable[[bytes], bool], timeout_s: float) -> bool:
         try:
             self._port.read(self._port.in_waiting)
+            deadline_s, pending = clock.deadline_s(timeout_s), b""
             self._port.write(command + b"\n")
-            deadline_s, pending = time.monotonic() + timeout_s, b""
-            while time.monotonic() < deadline_s or self._port.in_waiting:
+            while clock.now_s() < deadline_s or self._port.in_waiting:
                 received = self._port.read(max(self._port.in_waiting, 1))
                 *lines, pending = (pending[-_LONGEST_LINE:] + received).upper().split(b"\n")
                 if any(is_reply(line.strip()) for line in lines):
                     return True
-                if time.monotonic() > deadline_s + timeout_s:
+                if clock.now_s() > deadline_s + timeout_s:
                     break  # something on the line never stops talking
         except OSError as error:
             raise PanelError(f"the panel's serial port {self._address} failed: {error}") from error

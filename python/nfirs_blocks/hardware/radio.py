@@ -3,11 +3,11 @@
 The methods are those of GNU Radio's UHD blocks, which are never imported here.
 """
 
-import time
 from collections.abc import Callable
 from typing import Any
 
 from nfirs_blocks.errors import InputError
+from nfirs_blocks.hardware import clock
 
 _READINGS = 5
 _LOCK_S, _LOCK_POLL_S = 3.0, 0.05
@@ -27,19 +27,22 @@ class RadioClock:
         self._radio, self._offset_s = radio, 0.0
 
     def now_s(self) -> float:
-        return time.monotonic() + self._offset_s
+        return clock.now_s() + self._offset_s
+
+    def sleep_until(self, time_s: float) -> None:
+        clock.sleep_until(time_s - self._offset_s)
 
     def follow(self) -> None:
         """Of a few readings, the quickest is the truest."""
         read, readings = self._reader(), []
         for _ in range(_READINGS):
-            before_s, time_s, after_s = time.monotonic(), read(), time.monotonic()
+            before_s, time_s, after_s = clock.now_s(), read(), clock.now_s()
             readings.append((after_s - before_s, time_s - (before_s + after_s) / 2))
         self._offset_s = min(readings)[1]
 
     def _reader(self) -> Callable[[], float]:
         if self._radio is None:
-            return time.time
+            return clock.date_s
         radio = self._radio if hasattr(self._radio, "get_time_now") else self._radio()
         if not hasattr(radio, "get_time_now"):
             raise InputError("timed bursts need a radio with a clock, as UHD's; else use a beacon")
@@ -52,15 +55,15 @@ def check_radio(radio: Any, rate_hz: float, carrier_hz: float) -> None:
     A USRP takes the nearest rate and carrier that it can, and runs on without its reference.
     """
     if (source := radio.get_clock_source(0)) != "internal":
-        deadline_s = time.monotonic() + _LOCK_S
+        deadline_s = clock.now_s() + _LOCK_S
         can_tell = "ref_locked" in radio.get_mboard_sensor_names(0)
         while can_tell and not radio.get_mboard_sensor("ref_locked", 0).to_bool():
-            if time.monotonic() > deadline_s:
+            if clock.now_s() > deadline_s:
                 raise InputError(
                     f"the radio has not locked to its {source} reference in {_LOCK_S:g} s: check "
                     "the 10 MHz cable and its level"
                 )
-            time.sleep(_LOCK_POLL_S)
+            clock.sleep(_LOCK_POLL_S)
     if abs((real_hz := radio.get_samp_rate()) / rate_hz - 1) > _MOST_RATE_ERROR:
         raise InputError(
             f"the radio runs at {real_hz:.9g} S/s, and not at {rate_hz:.9g}: set "

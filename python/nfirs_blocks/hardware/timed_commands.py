@@ -1,7 +1,6 @@
 """Commanding a panel by a radio's time, while the samples run ahead into its buffers."""
 
 import gc
-import time
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
@@ -39,7 +38,7 @@ class TimedCommands:
         gc.unfreeze()
 
     def _command(self, state: np.ndarray, from_s: float, until_s: float) -> str | None:
-        time.sleep(max(from_s - self._clock.now_s(), 0))
+        self._clock.sleep_until(from_s)
         if self._clock.now_s() > until_s:
             return OVERDUE
         is_confirmed = self._panel.try_state(state)

@@ -1,12 +1,12 @@
 """Driver for any panel behind a small ZMQ REP server."""
 
 import math
-import time
 
 import numpy as np
 import zmq
 
 from nfirs_blocks.errors import InputError
+from nfirs_blocks.hardware import clock
 from nfirs_blocks.hardware.driver import PanelError
 from nfirs_blocks.scenario.scenario import Scenario
 from nfirs_blocks.scenario.schedules import nearest_state_index
@@ -34,13 +34,11 @@ class ZmqPanel:
         if self._irs.states is not None:
             request["indices"] = nearest_state_index(state, self._irs.states)
         connect_s = max(self._timeout_s, _FIRST_CONTACT_S * (self._count == 1))
-        if not self._socket.poll(math.ceil(1000 * connect_s), zmq.POLLOUT):
+        if not self._wait_for(zmq.POLLOUT, clock.deadline_s(connect_s)):
             return False
+        deadline_s = clock.deadline_s(self._timeout_s)
         self._socket.send_multipart([b"", json_line(request).encode()])
-        deadline_s = time.monotonic() + self._timeout_s
-        while (left_s := deadline_s - time.monotonic()) > 0 and self._socket.poll(
-            math.ceil(1000 * left_s)
-        ):
+        while self._wait_for(zmq.POLLIN, deadline_s):
             try:
                 reply = parse_json_object(self._socket.recv_multipart()[-1])
             except InputError as error:
@@ -50,8 +48,13 @@ class ZmqPanel:
                     cause = str(reply.get("error", "it gave no cause"))[:200]
                     raise PanelError(f"the panel at {self._address} refused a state: {cause}")
                 return True
+            if clock.now_s() >= deadline_s:
+                break
         return False
 
     def close(self) -> None:
         self._socket.close()
         self._context.term()
+
+    def _wait_for(self, event: int, until_s: float) -> bool:
+        return clock.wait_for(lambda s: self._socket.poll(math.ceil(1000 * s), event), until_s)

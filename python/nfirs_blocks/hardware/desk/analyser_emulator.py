@@ -6,12 +6,12 @@ sweeping freely. Its trace changes only when a sweep has ended. It knows only th
 
 import re
 import socket
-import time
 from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
 
+from nfirs_blocks.hardware import clock
 from nfirs_blocks.hardware.desk.emulator import PanelEmulator, Server, listening_socket
 from nfirs_blocks.simulation.swept_air import SweptAir
 
@@ -195,26 +195,26 @@ class AnalyserEmulator(Server):
     def _trigger(self) -> str | None:
         if not self.is_held:
             return self._fail('-211,"Trigger ignored"')
-        swept = self._air.sweep(self._frequencies_hz(), self._panel.state_at(time.time()))
+        swept = self._air.sweep(self._frequencies_hz(), self._panel.state_at(clock.date_s()))
         if self._is_averaging and len(self._coming) == len(swept):
             swept = self._coming + (swept - self._coming) / _AVERAGED_SWEEPS
-        self._coming, self._ends_s = swept, time.monotonic() + _SWEEP_S
+        self._coming, self._ends_s = swept, clock.now_s() + _SWEEP_S
         self.sweeps += 1
         return None
 
     def _wait(self) -> str:
-        time.sleep(max(self._ends_s - time.monotonic(), 0))
+        clock.sleep_until(self._ends_s)
         return "+1"
 
     def _tell_finished(self) -> str:
-        return str(time.monotonic() >= self._ends_s).upper()
+        return str(clock.now_s() >= self._ends_s).upper()
 
     def _frequencies_hz(self) -> np.ndarray:
         start_hz, stop_hz, points = self._settings.values()
         return np.linspace(start_hz, stop_hz, int(points))
 
     def _shown(self, parameter: str) -> np.ndarray:
-        if time.monotonic() >= self._ends_s:
+        if clock.now_s() >= self._ends_s:
             self._trace = self._coming
         return self._trace if parameter[1] != parameter[2] else np.full(len(self._trace), 0.1 + 0j)
 

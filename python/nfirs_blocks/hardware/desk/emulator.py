@@ -3,13 +3,13 @@
 import os
 import socket
 import threading
-import time
 from collections import deque
 from collections.abc import Collection, Iterator
 
 import numpy as np
 
 from nfirs_blocks.errors import InputError
+from nfirs_blocks.hardware import clock
 
 POLL_S = 0.05
 
@@ -74,7 +74,7 @@ class Server:
 
 class PanelEmulator(Server):
     """The acknowledgement of each pattern whose number, from 1, is in ``lost_acks`` goes missing,
-    though the pattern latches. Times are those of ``time.time()``."""
+    though the pattern latches. Times are those of ``clock.date_s()``."""
 
     def __init__(self, blank: np.ndarray, lost_acks: Collection[int]) -> None:
         super().__init__()
@@ -99,6 +99,6 @@ class PanelEmulator(Server):
     def latch(self, state: np.ndarray, is_counted: bool = True) -> bool:
         """Whether it is to be acknowledged."""
         with self._lock:
-            self._history.append((time.time(), state))
+            self._history.append((clock.date_s(), state))
         self.patterns_set += is_counted
         return self.patterns_set not in self._lost_acks

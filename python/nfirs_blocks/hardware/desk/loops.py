@@ -1,12 +1,12 @@
 """The desk's two ways of passing samples: as they come, or by the clock."""
 
 import math
-import time
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from nfirs_blocks.errors import InputError
+from nfirs_blocks.hardware import clock
 from nfirs_blocks.hardware.desk.emulator import PanelEmulator
 from nfirs_blocks.hardware.desk.radios import TransmitBuffer, carried
 from nfirs_blocks.simulation.live_air import LiveAir
@@ -27,7 +27,7 @@ def pass_as_they_come(
     chunks = listen(tx, linger_s)
     for chunk in filter(None, chunks):
         sent_at_s = sum(chunk.rx_time) if chunk.rx_time else sent_at_s
-        received = air.carry(chunk.samples, panel.state_at(sent_at_s or time.time()))
+        received = air.carry(chunk.samples, panel.state_at(sent_at_s or clock.date_s()))
         rx.wait_for_peer(math.inf)
         rx.send(SampleChunk(received, gap=chunk.gap))
 
@@ -40,19 +40,19 @@ class ClockedDesk:
         self, air: LiveAir, panel: PanelEmulator, rate_hz: float, latency_s: float
     ) -> None:
         self._air, self._panel, self._rate_hz, self._latency_s = air, panel, rate_hz, latency_s
-        self.start_s = int(time.time())
+        self.start_s = int(clock.date_s())
 
     def play(self, source: Callable[[int, int], np.ndarray], rx: SampleSender) -> Iterator[float]:
         """Of samples that ``source(first, count)`` gives. It yields how long it could now rest."""
         rate_hz, count = self._rate_hz, max(round(_BLOCK_S * self._rate_hz), 1)
         warm_up = self._air.carry(np.zeros(count, np.complex64), self._panel.state_at(0))
-        first = math.ceil((time.time() - self.start_s) * rate_hz)
+        first = math.ceil((clock.date_s() - self.start_s) * rate_hz)
         # The air holds back a few samples, so the receiver's own count tells its time.
         received_first, has_lost = first - count + len(warm_up), True
         while True:
             due_s = self.start_s + (first + count) / rate_hz + self._latency_s
-            yield max(due_s - time.time(), 0)
-            if (late_s := time.time() - due_s) < 0:
+            yield max(due_s - clock.date_s(), 0)
+            if (late_s := clock.date_s() - due_s) < 0:
                 continue
             if late_s > _MOST_BACKLOG_S:
                 raise InputError(
@@ -70,14 +70,14 @@ class ClockedDesk:
         self, buffer: TransmitBuffer, tx: SampleReceiver, rx: SampleSender, linger_s: float
     ) -> None:
         """Of the transmitter's samples, until ``linger_s`` after it has left."""
-        heard_s = time.monotonic()
+        heard_s = clock.now_s()
         for rest_s in self.play(buffer.samples, rx):
-            while buffer.has_room(time.time()) and (chunk := tx.receive(rest_s)):
-                buffer.put(chunk, time.time())
+            while buffer.has_room(clock.date_s()) and (chunk := tx.receive(rest_s)):
+                buffer.put(chunk, clock.date_s())
                 rest_s = 0
-            if not buffer.has_room(time.time()):
-                time.sleep(rest_s)
+            if not buffer.has_room(clock.date_s()):
+                clock.sleep(rest_s)
             if not tx.finished or not buffer.is_empty:
-                heard_s = time.monotonic()
-            if time.monotonic() - heard_s > linger_s + _BLOCK_S:
+                heard_s = clock.now_s()
+            if clock.now_s() - heard_s > linger_s + _BLOCK_S:
                 return

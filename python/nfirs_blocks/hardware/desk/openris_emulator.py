@@ -1,11 +1,11 @@
 """An OpenRIS panel's server, on loopback."""
 
-import time
 from collections.abc import Collection
 from contextlib import suppress
 
 import numpy as np
 
+from nfirs_blocks.hardware import clock
 from nfirs_blocks.hardware.desk.emulator import PanelEmulator, listening_socket
 from nfirs_blocks.hardware.openris import MESSAGE_BYTES, TILE_ELEMENTS, tile_states
 from nfirs_blocks.scenario.irs import Irs
@@ -39,6 +39,6 @@ class OpenRisEmulator(PanelEmulator):
         is_tile = tile.isdigit() and 1 <= int(tile) <= len(self._bits)
         if not is_tile or len(bits) < 2 * TILE_ELEMENTS:
             return b"b"
-        time.sleep(_TILE_S)
+        clock.sleep(_TILE_S)
         self._bits[int(tile) - 1] = [bit != b"0" for bit in bits[::2]]
         return b"a" if self.latch(self._states[self._bits.ravel()[self._wiring]]) else b""

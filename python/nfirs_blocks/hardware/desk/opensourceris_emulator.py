@@ -3,10 +3,10 @@
 import os
 import re
 import select
-import time
 import tty
 from collections.abc import Collection
 
+from nfirs_blocks.hardware import clock
 from nfirs_blocks.hardware.desk.emulator import POLL_S, PanelEmulator
 from nfirs_blocks.hardware.opensourceris_pattern import BAUD, from_digits, panel_states
 from nfirs_blocks.scenario.irs import Irs
@@ -40,19 +40,21 @@ class OpenSourceRisEmulator(PanelEmulator):
     def serve(self) -> None:
         pending, held, due_s = b"", b"", 0.0
         while not self._stop.is_set():
-            wait_s = max(due_s - time.monotonic(), 0) if held else POLL_S
+            wait_s = max(due_s - clock.now_s(), 0) if held else POLL_S
             if select.select([self._master], [], [], wait_s)[0]:
                 # Whatever is sent without waiting for replies overruns the buffer and is lost.
                 pending = (pending + os.read(self._master, 1 << 12))[:_BUFFER_BYTES]
                 *lines, pending = pending.split(b"\n")
                 for line in lines:
-                    self._stop.wait((len(line) + 1) * _BYTE_S)
+                    clock.sleep((len(line) + 1) * _BYTE_S)
                     reply = self.obey(line.strip())
-                    self._stop.wait(len(reply) * _BYTE_S)
-                    held, due_s = held + reply, time.monotonic()
+                    clock.sleep(len(reply) * _BYTE_S)
+                    held, due_s = held + reply, clock.now_s()
                     due_s += -due_s % self._usb_timer_s if self._usb_timer_s else 0
                 pending = pending if len(pending) < _BUFFER_BYTES else b""
-            if held and time.monotonic() >= due_s:
+            elif held:
+                clock.sleep_until(due_s)  # a simulated clock has not moved yet
+            if held and clock.now_s() >= due_s:
                 if select.select([], [self._master], [], 0)[1]:
                     os.write(self._master, held)
                 held = b""

@@ -1,7 +1,7 @@
 """Two radios that run by the clock, with the buffer of the one that transmits.
 
-Times are those of ``time.time()``, which stands for the radios' own. Samples are counted from the
-radios' start.
+Times are those of ``clock.date_s()``, which stands for the radios' own. Samples are counted from
+the radios' start.
 """
 
 import math

@@ -1,6 +1,5 @@
 """Any panel at all, behind the server that the ``zmq`` driver expects."""
 
-import time
 from collections.abc import Collection
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 import zmq
 
 from nfirs_blocks.errors import InputError
+from nfirs_blocks.hardware import clock
 from nfirs_blocks.hardware.desk.emulator import POLL_S, PanelEmulator
 from nfirs_blocks.scenario.irs import Irs
 from nfirs_blocks.storage.json_values import json_line, parse_json_object
@@ -51,5 +51,5 @@ class ZmqEmulator(PanelEmulator):
         except (KeyError, ValueError, TypeError):
             error = f"it needs a state of {self._elements} [real, imag] pairs"
             return {"id": request.get("id"), "ok": False, "error": error}
-        time.sleep(_SET_S)
+        clock.sleep(_SET_S)
         return {"id": request.get("id"), "ok": True} if self.latch(state) else None

@@ -114,6 +114,7 @@ def test_the_loop_closes_through_adapt_and_focus(paper, enabled):
 
 PROGRAM = """
 from gnuradio import blocks, gr, nfirs_blocks as nfirs
+nfirs.exit_on_failure()
 top = gr.top_block()
 {}
 top.run()

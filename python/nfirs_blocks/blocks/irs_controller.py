@@ -32,7 +32,7 @@ class irs_controller(Block):
     ``rx_time`` tag tells when each slot was let go.
 
     ``timed``: a radio that obeys ``tx_time``, and takes up to ``latency_s`` to send. Commands go
-    by the time of ``radio``, or of the computer. One that is not confirmed makes the sounding void.
+    by the time of ``radio``, or of the computer. One that is not confirmed spoils the sounding.
 
     ``radio``: a radio with no clock. Each sounding is a burst that is sent at once, and each
     command goes out ``latency_s`` into its guard, by the computer's time.
@@ -184,7 +184,9 @@ class irs_controller(Block):
         is_late = self._timing == "radio" and confirmed_s > self._time_of(position)
         if retries or (is_late and not self._is_void):
             what = f"after {retries} retries" if retries else "after the guard"
-            outcome = "the sounding is void" if is_late else "its pilots waited, so nothing is lost"
+            outcome = "its pilots waited, so nothing is lost"
+            if is_late:
+                outcome = "the sounding is marked as unusable"
             self.warn(
                 f"sounding {self._sounding}, slot {slot}: the panel confirmed {what}; {outcome}"
             )

@@ -107,7 +107,7 @@ class TimedBursts:
         return count
 
     def on_radio_event(self, message: Any) -> None:
-        """Of a UHD sink's ``async_msgs``, or of the desk."""
+        """Of a UHD sink's ``async_msgs``, or of the emulated bench."""
         event = message.second if isinstance(message, Pair) else message
         if not isinstance(event, Mapping) or not self._bursts:
             return
@@ -180,7 +180,7 @@ class TimedBursts:
         if (sounding, cause) not in self._told:
             self._told.append((sounding, cause))
             where = f"sounding {sounding}" + ("" if slot is None else f", slot {slot}")
-            self._block.warn(f"{where}: {cause}; the sounding is void")
+            self._block.warn(f"{where}: {cause}; the sounding is marked as unusable")
             event = {"sounding": sounding, "slot": slot, "retries": 0, "void": True, "cause": cause}
             self._block.publish("events", event, wait=False)
 

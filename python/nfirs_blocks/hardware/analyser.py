@@ -9,10 +9,11 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from nfirs_blocks.captures.sweeps import pilot_points, s_parameter
+from nfirs_blocks.captures.sweeps import s_parameter
 from nfirs_blocks.errors import InputError, import_extra
 from nfirs_blocks.hardware.scpi_dialects import DIALECTS, TRACE, dialect_of
 from nfirs_blocks.scenario.scenario import Scenario
+from nfirs_blocks.scenario.sweep_points import pilot_points
 from nfirs_blocks.transport.zmq_endpoint import Endpoint
 
 SCPI_PORT = 5025

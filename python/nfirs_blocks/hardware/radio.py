@@ -18,7 +18,7 @@ class RadioClock:
     """The radio's time, by the computer's steady clock since the last ``follow``.
 
     ``radio`` has ``get_time_now()``, or is a function that gives such a one: a flowgraph may make
-    its radio last. With none, the time is the computer's, which is also the desk's.
+    its radio last. With none, the time is the computer's, as on the emulated bench.
     """
 
     def __init__(self, radio: Any = None) -> None:

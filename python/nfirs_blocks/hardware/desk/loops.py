@@ -1,4 +1,4 @@
-"""The desk's two ways of passing samples: as they come, or by the clock."""
+"""The emulated bench's two ways of passing samples: as they come, or by the clock."""
 
 import math
 from collections.abc import Callable, Iterator

@@ -1,12 +1,13 @@
 """The result for one sounding."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from nfirs_blocks.errors import InputError
 from nfirs_blocks.model.course import COURSE_FIELDS, Course
 from nfirs_blocks.model.paths import Paths
 from nfirs_blocks.model.scoring import decibels
@@ -71,7 +72,7 @@ class Estimate:
     user_reason: str | None = None
     """Why there is no ``user``."""
     expected_nmse: float | None = None
-    """The channel's expected error as a ratio, with the part that no path explains."""
+    """The expected error of ``channel()``, as a ratio."""
     model: Mapping[str, Any] = field(default_factory=dict)
     """What was fitted, as JSON values."""
     at_search_edge: Mapping[int, tuple[str, ...]] = field(default_factory=dict)
@@ -86,6 +87,8 @@ class Estimate:
     """All the signal that was received, over ``noise_variance``."""
     scenario: "Scenario | None" = None
     """The estimator's own. None where no path was found."""
+    build_channel: Callable[[], np.ndarray] | None = None
+    """What ``channel`` calls. None where there is no channel to give."""
 
     def __repr__(self) -> str:
         parts = [f"sounding {self.sounding}", self.status, f"{len(self.paths)} path(s)"]
@@ -102,6 +105,14 @@ class Estimate:
     def all_paths(self) -> Paths:
         """Those that make up the channel: ``paths``, then ``outside_paths``."""
         return Paths.join([self.paths, self.outside_paths]) if self.outside_paths else self.paths
+
+    def channel(self) -> np.ndarray:
+        """H from the UE to the panel, complex (Nr, Nt, P): the paths, and what else the sounding
+        shows. Each call builds it. ``model/panel_channel.py`` has its convention."""
+        if self.build_channel is None:
+            why = "readings of power alone have no phase" if "power" in self.model else self.reason
+            raise InputError(f"sounding {self.sounding} gives no channel: {why}")
+        return self.build_channel()
 
     def to_record(self) -> dict[str, Any]:
         """Strict JSON values, as ``nfirs estimate --json`` prints them."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from nfirs_blocks.estimators.channel import channel_estimate
 from nfirs_blocks.estimators.estimate import Estimate
 from nfirs_blocks.estimators.search_box import at_edge, beyond, coordinate_limits, is_clear_inside
 from nfirs_blocks.estimators.solution import ROUNDING_POWER, Solution
@@ -81,7 +82,7 @@ class Reporter:
             path = inside.index(first)
             user = user_of(bound, path, share, "range_m" in edges.get(path, ()), self._pose)
         delay = DELAY_MODES[FREE if any(has_detour[p] for p in inside) else solution.delay_mode]
-        unexplained = model.diffuse_power / path_power
+        channel = channel_estimate(solution, whole.paths, scale, whole.channel_nmse)
         return Estimate(
             sounding=sounding.index,
             status="poor_fit" if warning else "ok",
@@ -95,13 +96,14 @@ class Reporter:
             outside_paths=whole.paths[outside] if outside else _NO_PATHS,
             user=user,
             user_reason=user_reason,
-            expected_nmse=(unexplained + whole.channel_nmse) / (unexplained + 1),
+            expected_nmse=channel.expected_nmse,
             model=_model_record(solution, sounding, delay, diffuse_share),
             at_search_edge=edges,
             pose=self._pose,
             as_prior=as_prior,
             snr_db=decibels(max(scale**2 / noise_variance - 1, 0)) if noise_variance else None,
             scenario=self._scenario,
+            build_channel=channel.build,
         )
 
     def _inside(self, rows: np.ndarray) -> tuple[list[int], dict[int, tuple[str, ...]]]:

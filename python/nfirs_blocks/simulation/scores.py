@@ -4,18 +4,17 @@ import math
 
 import numpy as np
 
+from nfirs_blocks.model.panel_channel import channel_of_paths
 from nfirs_blocks.model.paths import Paths
 from nfirs_blocks.model.scoring import common_delay_and_phase, decibels
 from nfirs_blocks.scenario.scenario import Scenario
 from nfirs_blocks.simulation.simulator import Simulator
-from nfirs_blocks.simulation.waves import Rays
 
 
 def paths_channel(scenario: Scenario, paths: Paths, wideband: bool = False) -> np.ndarray:
     """The channel from UE to panel that these paths stand for, (Nr, Nt, P), as in ``Truth``."""
-    offsets_hz = scenario.ofdm.pilot_offsets_hz
-    field = Rays(scenario, paths, scenario.ue.antennas, wideband).field(offsets_hz)
-    return field * np.exp(-2j * np.pi * offsets_hz * scenario.known_delay_s)
+    known = np.exp(-2j * np.pi * scenario.ofdm.pilot_offsets_hz * scenario.known_delay_s)
+    return channel_of_paths(scenario, paths, wideband) * known
 
 
 def aligned_nmse(

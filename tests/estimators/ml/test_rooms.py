@@ -8,7 +8,6 @@ from helpers import ROOM_CASE, ROOT, json_lines
 from nfirs_blocks.control.messages import focus_record
 from nfirs_blocks.model.scoring import decibels
 from nfirs_blocks.simulation.draws import complex_noise
-from nfirs_blocks.simulation.scores import paths_channel
 
 MEASURED = ROOT.parent / "shared" / "cases" / "openris"
 TRACED = ROOT / "tests" / "data" / "traced.npz"  # four users, traced with Sionna RT 2.2
@@ -143,7 +142,7 @@ def test_a_ray_traced_room(rng):
     for index in range(4):
         sounding = simulator.sounding(None, rng, 25, index=index)
         found, truth = nfirs.Estimator(scenario).estimate(sounding.tensor), sounding.truth
-        error = paths_channel(scenario, found.all_paths, wideband=True) - truth.channel
+        error = found.channel() - truth.channel
         nmse_db = decibels(np.sum(np.abs(error) ** 2) / np.sum(np.abs(truth.channel) ** 2))
         assert decibels(found.expected_nmse) == pytest.approx(nmse_db, abs=3)
         state, channel = focus_record(scenario, found.to_record())["state"], truth.channel[:, 0]

@@ -6,6 +6,7 @@ import gc
 from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from nfirs_blocks.cli.arguments import (
@@ -74,6 +75,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="draw the room (default scene.png)",
     )
     add("--publish", metavar="ENDPOINT", help="also send JSON estimates from a socket bound here")
+    add(
+        "--save-channel",
+        metavar="FILE",
+        help="also write the channel from the user to the panel, as .npy or .mat",
+    )
     add_overwrite(parser)
     add_input(parser)
 
@@ -121,7 +127,7 @@ def _from_soundings(arguments: argparse.Namespace) -> int:
         is_more_waiting = soundings.is_more_waiting if is_samples else lambda: is_file
         try:
             for count, sounding in enumerate(soundings):
-                estimation.submit(sounding)
+                estimation.submit(sounding, bool(arguments.save_channel))
                 deliver(is_more_waiting)
                 if count in (1, 20):
                     gc.freeze()  # or the collector walks all of Numba's objects, for 50 ms
@@ -178,6 +184,16 @@ def _job(scenario: "Scenario", arguments: argparse.Namespace) -> "Job":
     return Job(scenario, arguments.method, options, arguments.track, prior)
 
 
+def _check_channel_file(scenario: "Scenario", arguments: argparse.Namespace) -> None:
+    """Before any output is made, so that a refusal leaves no file behind."""
+    from nfirs_blocks.captures.channel_writer import check_channel_file
+
+    path, capture = (Path(n).expanduser() for n in (arguments.save_channel, arguments.capture))
+    if path.exists() and capture.exists() and path.samefile(capture):
+        raise InputError(f"--save-channel would replace the capture {capture}")
+    check_channel_file(path, scenario, arguments.overwrite)
+
+
 def _outputs(
     scenario: "Scenario", arguments: argparse.Namespace, stack: ExitStack
 ) -> list[Callable[[dict[str, Any]], object]]:
@@ -188,6 +204,8 @@ def _outputs(
     as_text = json_line if arguments.json else record_table
     outputs: list[Callable[[dict[str, Any]], object]] = []
     plot = None
+    if arguments.save_channel:
+        _check_channel_file(scenario, arguments)
     if arguments.plot:
         from nfirs_blocks.views.plot import ScenePlot
 
@@ -207,4 +225,11 @@ def _outputs(
     if plot:
         stack.callback(plot.save)
         outputs.insert(0, plot.add)
+    if arguments.save_channel:  # first, as it takes the channel out of the record
+        from nfirs_blocks.captures.channel_writer import open_channel_writer
+        from nfirs_blocks.pipeline.estimation import CHANNEL
+
+        writer = open_channel_writer(arguments.save_channel, scenario, arguments.overwrite)
+        stack.callback(writer.close)
+        outputs.insert(0, lambda record: writer.write(record.pop(CHANNEL)))
     return [*outputs, lambda record: print(as_text(record) + "\n", end="", flush=True)]

@@ -33,6 +33,8 @@ def power_records(arguments: argparse.Namespace) -> tuple[Scenario, Iterator[dic
     from nfirs_blocks.control.messages import focus_summary
     from nfirs_blocks.estimators.power.estimator import PowerEstimator
 
+    if arguments.save_channel:
+        raise InputError("--save-channel needs phases, and readings of power alone have none")
     given = [name for name, usual in _USUAL.items() if getattr(arguments, name) != usual]
     if given := given + [name for name in _UNSET if getattr(arguments, name)]:
         raise InputError(f"power readings do not take --{given[0].replace('_', '-')}")

@@ -40,6 +40,7 @@ class EstimationProcess:
             start_new_session=True,  # Ctrl-C is for the parent, which then closes the connection
         )
         self._lock, self._in_flight = threading.Lock(), 0
+        self._most_in_flight = _IN_FLIGHT
         with ExitStack() as on_error:
             on_error.callback(self._end_child)
             self._connection = self._connected()
@@ -51,12 +52,14 @@ class EstimationProcess:
     def set_method(self, method: str) -> None:
         self._send(method)
 
-    def submit(self, sounding: Sounding) -> None:
-        self._send(sounding)
+    def submit(self, sounding: Sounding, with_channel: bool = False) -> None:
+        self._send((sounding, with_channel))
         self._in_flight += 1
+        # A channel can fill the connection. If more were sent meanwhile, both sides would wait.
+        self._most_in_flight = 0 if with_channel else _IN_FLIGHT
 
     def records(self, is_more_waiting: Callable[[], bool] = bool) -> Iterator[dict[str, Any]]:
-        while self._in_flight > is_more_waiting() * _IN_FLIGHT or (
+        while self._in_flight > is_more_waiting() * self._most_in_flight or (
             self._in_flight and self._connection.poll()
         ):
             self._in_flight -= 1
@@ -139,7 +142,7 @@ def serve() -> None:
             if isinstance(value, str):
                 estimation.set_method(value)
             else:
-                estimation.submit(value)
+                estimation.submit(*value)
                 connection.send(next(estimation.records()))
     except (EOFError, ConnectionError):
         return

@@ -92,6 +92,9 @@ inputs:
 outputs:
 - domain: message
   id: estimates
+- domain: message
+  id: channels
+  optional: true
 
 templates:
   imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
@@ -123,6 +126,8 @@ documentation: |-
 
   Output:
     estimates: One result record for each sounding.
+    channels: One PDU for each sounding, which holds the channel from the user to the panel as
+      Nr × Nt × P complex values. It is computed only while this port is connected.
 
   Parameters:
     Scenario: The description of the link: a YAML file, the name of a built-in scenario, or a SigMF

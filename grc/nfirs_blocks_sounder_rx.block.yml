@@ -90,6 +90,9 @@ outputs:
 - domain: message
   id: pdus
   optional: true
+- domain: message
+  id: channels
+  optional: true
 
 templates:
   imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
@@ -121,6 +124,8 @@ documentation: |-
   Output:
     estimates: One result record for each sounding.
     pdus: One PDU for each sounding, which holds its tensor of received values.
+    channels: One PDU for each sounding, which holds the channel from the user to the panel as
+      Nr × Nt × P complex values. It is computed only while this port is connected.
 
   Parameters:
     Scenario: The description of the link: a YAML file, the name of a built-in scenario, or a SigMF

@@ -5,13 +5,13 @@ import threading
 from typing import Any
 
 from nfirs_blocks.blocks.base import QUEUE_LIMIT, Block
-from nfirs_blocks.blocks.messages import as_sounding
+from nfirs_blocks.blocks.messages import as_sounding, channel_pdu
 from nfirs_blocks.blocks.parameters import ScenarioSource, open_scenario
 from nfirs_blocks.errors import InputError
 from nfirs_blocks.estimators.estimator import Estimator
 from nfirs_blocks.estimators.interface import Options, path_count
 from nfirs_blocks.model.sounding import DROPPED
-from nfirs_blocks.pipeline.estimation import Estimation, Job
+from nfirs_blocks.pipeline.estimation import CHANNEL, Estimation, Job
 from nfirs_blocks.pipeline.estimation_process import EstimationProcess
 
 _FOREIGN_QUEUE_LIMIT = 4096
@@ -22,6 +22,7 @@ class estimator(Block):
     """Every PDU gives one record. One that is dropped under overload gives an ``invalid`` one.
 
     Its own process lives only during a run, and tracking then starts afresh with each.
+    Channels are built only while something is connected to ``channels``.
     """
 
     def __init__(
@@ -61,6 +62,7 @@ class estimator(Block):
         self._method = method
         self.add_input("pdus", self._on_pdu)
         self.add_output("estimates")
+        self.add_output("channels")
 
     def set_method(self, method: str) -> None:
         """Tracking pauses while the method is one that cannot track. During a run, a method that
@@ -99,8 +101,11 @@ class estimator(Block):
         if not sounding.fault and self.backlog("pdus") >= limit:
             self.dropped += 1
             sounding = dataclasses.replace(sounding, fault=DROPPED)
-        self._estimation.submit(sounding)
+        self._estimation.submit(sounding, self.is_heard("channels"))
         # In this process a record is sent at once, as a loop may be waiting for it.
         may_wait = self._estimation is not self._local
         for record in self._estimation.records(lambda: may_wait and self.backlog("pdus") > 0):
+            channel = record.pop(CHANNEL, None)
             self.publish("estimates", record)
+            if channel is not None:
+                self.publish("channels", channel_pdu(record, channel))

@@ -4,6 +4,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pmt
 
 from nfirs_blocks.errors import InputError
@@ -16,10 +17,20 @@ from nfirs_blocks.transport.sounding_meta import sounding_from_meta, sounding_to
 def to_pmt(value: Any) -> Any:
     """A sounding becomes a PDU of complex64, as GNU Radio's PDU blocks take it."""
     if isinstance(value, Sounding):
-        tensor = value.tensor.ravel()
-        is_in_range = 1e-30 < abs(tensor[0]) < 1e30 or not tensor[0]
-        value = Pair(sounding_to_meta(value), tensor.astype("c8") if is_in_range else tensor)
+        value = _pdu(sounding_to_meta(value), value.tensor)
     return pmt.deserialize_str(serialize(value))
+
+
+def channel_pdu(record: Mapping[str, Any], channel: np.ndarray) -> Pair:
+    """A channel (Nr, Nt, P) in C order, with what its record says of it."""
+    meta = {key: record[key] for key in ("sounding", "status", "expected_nmse_db")}
+    return _pdu(meta | {"shape": list(channel.shape)}, channel)
+
+
+def _pdu(meta: dict[str, Any], array: np.ndarray) -> Pair:
+    values = array.ravel()
+    is_out_of_range = 0 < abs(values[0]) <= 1e-30 or abs(values[0]) >= 1e30
+    return Pair(meta, values if is_out_of_range else values.astype("c8"))
 
 
 def from_pmt(message: Any) -> Any:

@@ -9,7 +9,7 @@ from nfirs_blocks.blocks.synchroniser import synchroniser
 
 
 class sounder_rx(gr.hier_block2):
-    """Raw samples in; ``estimates``, and the ``pdus`` that they came from, out."""
+    """Raw samples in; ``estimates``, their ``channels``, and the ``pdus`` behind them, out."""
 
     def __init__(
         self,
@@ -46,11 +46,13 @@ class sounder_rx(gr.hier_block2):
         self.message_port_register_hier_in("designs")
         self.message_port_register_hier_out("estimates")
         self.message_port_register_hier_out("pdus")
+        self.message_port_register_hier_out("channels")
         self.connect(self, self.synchroniser)
         self.msg_connect(self, "designs", self.synchroniser, "designs")
         self.msg_connect(self.synchroniser, "pdus", self.estimator, "pdus")
         self.msg_connect(self.synchroniser, "pdus", self, "pdus")
         self.msg_connect(self.estimator, "estimates", self, "estimates")
+        self.msg_connect(self.estimator, "channels", self, "channels")
 
     def set_method(self, method: str) -> None:
         self.estimator.set_method(method)

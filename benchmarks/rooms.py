@@ -144,13 +144,13 @@ def traced_room(path, flags):
 
 
 def channel_scores(scenario, estimate, truth):
-    """In dB: the NMSE, what was expected over it, and the focused power over a random state's."""
+    """In dB: the paths' NMSE, and the focused power over a random state's."""
     energy, record = np.sum(np.abs(truth.channel) ** 2), estimate.to_record()
     channel = paths_channel(scenario, estimate.all_paths, estimate.model.get("wideband", False))
     nmse_db = decibels(np.sum(np.abs(channel - truth.channel) ** 2) / energy)
     focus = focus_record(scenario, record)
     focused = np.sum(np.abs(focus["state"] @ truth.channel[:, 0]) ** 2) if focus else energy
-    return nmse_db, (record["expected_nmse_db"] or 0.0) - nmse_db, decibels(focused / energy)
+    return nmse_db, decibels(focused / energy)
 
 
 def measured_row(folder):
@@ -182,7 +182,7 @@ def main():
         channel_rows += more
     show(HEAD, rows, digits=2)
     if channel_rows:
-        show(("users", "no `user`", "NMSE", "expected over real", "focus gain"), channel_rows)
+        show(("users", "no `user`", "NMSE", "focus gain"), channel_rows)
     if flags.cases and (flags.cases / "openris").is_dir():
         head = "median error, degrees", "within 3°", "within 3 deviations", "`ok`"
         show(head, [measured_row(flags.cases / "openris")], digits=2)

@@ -5,16 +5,17 @@ import pytest
 
 import nfirs_blocks as nfirs
 from helpers import nmse_db
-from nfirs_blocks.estimators.ml.ring_responses import slot_responses
+from nfirs_blocks.estimators.ring_responses import slot_responses
 from nfirs_blocks.model.channel import slot_factor
-from nfirs_blocks.model.measurement import MeasurementModel
 
 
 @pytest.mark.parametrize(("ny", "nz", "slots", "range_m"), [(70, 45, 20, 0.15), (33, 64, 7, 0.5)])
 def test_tiles_give_the_exact_waves_nearly(paper, ny, nz, slots, range_m):
     scenario = nfirs.vary_scenario(paper, {"irs.ny": ny, "irs.nz": nz, "irs.slots": slots})
     up, across = np.linspace(-0.7, 0.7, 9), np.linspace(-0.65, 0.6, 11)
-    atoms = slot_responses(MeasurementModel(scenario), up, across, range_m, 0.0).reshape(slots, -1)
+    irs, place = scenario.irs, (up, across, range_m, np.ones((9, 11), bool))
+    weights, turns_per_m = irs.coefficients * scenario.bs.response, 1 / scenario.wavelength_m
+    atoms = slot_responses(irs.layout, weights, turns_per_m, *place, False).reshape(slots, -1)
     y, z = np.meshgrid(across, up)
     towards = np.stack([np.sqrt(1 - y * y - z * z), y, z], axis=-1).reshape(-1, 3)
     exact = slot_factor(scenario, scenario.irs.layout.centre_m + range_m * towards)

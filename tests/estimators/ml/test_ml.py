@@ -179,8 +179,9 @@ def test_a_large_panel_close_by(paper, rng):
 
 
 def test_too_wide_a_search_is_refused(paper):
+    wide = {"irs.ny": 256, "irs.nz": 256, "search.range_m": [1e-6, 25]}
     with pytest.raises(nfirs.InputError, match="narrow search"):
-        nfirs.Estimator(nfirs.vary_scenario(paper, {"search.range_m": [1e-6, 25]}))
+        nfirs.Estimator(nfirs.vary_scenario(paper, wide))
 
 
 def test_a_scan_of_noise_gives_only_the_peaks_asked_for(rng):

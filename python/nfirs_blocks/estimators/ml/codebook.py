@@ -1,41 +1,32 @@
-"""Compressed IRS responses on rings of equal curvature, for the coarse search.
+"""Compressed IRS responses on the rings of the coarse search, and their store."""
 
-Directions and ranges here are seen from the panel's centre. From there a wrong curvature blurs
-a peak without moving it, so a few rings cover all ranges.
-"""
-
-import math
 from collections import OrderedDict
-from typing import NamedTuple, TypeVar
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from nfirs_blocks.compiled import kernel
 from nfirs_blocks.errors import InputError
-from nfirs_blocks.estimators.ml.ring_responses import slot_responses
+from nfirs_blocks.estimators.rings import Rings, Values
 from nfirs_blocks.estimators.search_box import Grid
-from nfirs_blocks.kernels.parameters import COS_ELEVATION, CURVATURE, SIN_AZIMUTH
 from nfirs_blocks.limits import MAX_GRIDLESS_PRODUCTS, MAX_SEARCH_CELLS
-from nfirs_blocks.model.measurement import MeasurementModel
+from nfirs_blocks.model.measurement import MeasurementModel, without_static_part
+from nfirs_blocks.scenario.layout import Layout
+from nfirs_blocks.scenario.scenario import SPEED_OF_LIGHT_M_S
 
 MAX_CODEBOOK_BYTES = 768 << 20
 FEW_MEASUREMENTS = 12
 """With fewer slots or frames than this, side lobes rival the peak, and grids must be finer."""
 
-# The phase error allowed at the panel's corner, midway between two rings.
-_RING_ERROR_RAD = 0.6
 
-Values = TypeVar("Values", float, np.ndarray)
-
-
-class Ring(NamedTuple):
+class RingAtoms(NamedTuple):
     up: Grid
     across: Grid
     atoms: np.ndarray
     """A ``scan_table`` for each sub-band. Atoms outside the limits are zero."""
 
 
-RingStore = OrderedDict[tuple[object, int], Ring]
+RingStore = OrderedDict[tuple[object, int], RingAtoms]
 
 
 def _padded(rows: int) -> int:
@@ -59,28 +50,12 @@ def product_table(table: np.ndarray) -> np.ndarray:
     )
 
 
-@kernel
-def _from_origin(
-    across: float, up: float, range_m: float, geometry: np.ndarray
-) -> tuple[float, float]:
-    """``geometry`` has the panel's centre, then limits and step of cos θ, then those of sin φ."""
-    (x, y, z), (lowest, highest, up_step), (leftmost, rightmost, across_step) = (
-        geometry[0],
-        geometry[1],
-        geometry[2],
-    )
-    along = x * math.sqrt(max(1 - across * across - up * up, 0.0)) + y * across + z * up
-    reach_m = math.sqrt(max(along * along - x * x - y * y - z * z + range_m**2, 0.0)) - along
-    across, up = (y + reach_m * across) / range_m, (z + reach_m * up) / range_m
-    up = min(max(up, lowest), highest)
-    flat = math.sqrt(1 - up * up)
-    sin_azimuth = min(max(across / flat, leftmost), rightmost)
-    sideways = abs(across - sin_azimuth * flat) / across_step
-    if sideways > 0.01 and sin_azimuth and 0 < across / sin_azimuth < 1:
-        level = math.copysign(math.sqrt(1 - (across / sin_azimuth) ** 2), up)
-        if lowest <= level <= highest and abs(level - up) / up_step < sideways:
-            up = level
-    return up, sin_azimuth
+@lru_cache(maxsize=8)
+def _shared_rings(
+    layout: Layout, wavenumber_rad_m: float, limits: tuple[float, ...], step_share: float
+) -> Rings:
+    """A closed loop has a new design for each sounding, and all of them have the same rings."""
+    return Rings(layout, wavenumber_rad_m, np.reshape(limits, (2, -1)), step_share)
 
 
 class Codebook:
@@ -98,31 +73,19 @@ class Codebook:
         """``offsets_hz`` are the sub-bands' middles. Rings past ``most_rings`` are left out."""
         scenario, irs = model.scenario, model.scenario.irs
         self._model, self._offsets_hz = model, offsets_hz
-        self._angle_limits = limits.T[[COS_ELEVATION, SIN_AZIMUTH]].tolist()
-        self._wavenumber = scenario.wavenumber_rad_m * (1 + max(offsets_hz) / scenario.carrier_hz)
-        self._centre_m = irs.layout.centre_m.tolist()
-        step_m = math.pi / self._wavenumber * (1 if irs.slots >= FEW_MEASUREMENTS else 0.6)
-        self.across_step, self.up_step = (step_m / side_m for side_m in irs.layout.extent_m)
-        up_limits, across_limits = self._angle_limits
-        self._geometry = np.array(
-            [self._centre_m, [*up_limits, self.up_step], [*across_limits, self.across_step]]
-        )
-        self._flattest, steepest = limits[:, CURVATURE].tolist()
-        self.corner_rad_per_curvature = corner_rad_m = self._wavenumber * irs.layout.radius_m**2 / 2
-        span = steepest - self._flattest
-        self.ring_count = max(1, math.ceil(span * corner_rad_m / (2 * _RING_ERROR_RAD)))
-        self._ring_width = span / self.ring_count
-        self.ring_count = min(self.ring_count, most_rings or self.ring_count)
-        self._grids: dict[int, tuple[Grid, Grid]] = {}
+        wavenumber = scenario.wavenumber_rad_m * (1 + max(offsets_hz) / scenario.carrier_hz)
+        step_share = 1.0 if irs.slots >= FEW_MEASUREMENTS else 0.6
+        self.rings = rings = _shared_rings(irs.layout, wavenumber, tuple(limits.flat), step_share)
+        self.across_step, self.up_step, _ = rings.steps
+        self.corner_rad_per_curvature = wavenumber * irs.layout.radius_m**2 / 2
+        self.ring_count = min(rings.count, most_rings or rings.count)
         self._store, self._name = store, object()
-        spans = (limits[1] - limits[0]).tolist()
-        directions = (spans[SIN_AZIMUTH] / self.across_step + 3) * (
-            spans[COS_ELEVATION] / self.up_step + 3
-        )
+        directions = rings.direction_count(self.ring_count)
+        ranges = min(rings.full_count, self.ring_count)
         ring_bytes = 8 * (irs.slots + 3) * directions * len(offsets_hz)
-        if directions * self.ring_count > MAX_SEARCH_CELLS or ring_bytes > MAX_CODEBOOK_BYTES:
+        if directions * ranges > MAX_SEARCH_CELLS or ring_bytes > MAX_CODEBOOK_BYTES:
             raise InputError(
-                f"search covers {directions:.0f} directions at {self.ring_count} ranges in "
+                f"search covers {directions:.0f} directions at {ranges} ranges in "
                 f"{irs.slots} slots; the limits are {MAX_SEARCH_CELLS} cells and "
                 f"{MAX_CODEBOOK_BYTES >> 20} MiB a range: narrow search, or raise its lowest range"
             )
@@ -133,22 +96,16 @@ class Codebook:
                 f"is {MAX_GRIDLESS_PRODUCTS:.2g}: narrow search"
             )
 
-    def ring_of(self, range_m: float) -> int:
-        """The index of the ring nearest to a range. Higher rings are nearer the panel."""
-        if not self._ring_width or range_m <= 0:
-            return self.ring_count - 1
-        index = int((1 / range_m - self._flattest) / self._ring_width)
-        return min(max(index, 0), self.ring_count - 1)
+    def rings_between(self, near_m: float, far_m: float) -> tuple[int, int]:
+        """The first and the last ring that can hold a point between two ranges from the origin."""
+        rings, last = self.rings, self.ring_count - 1
+        first = min(rings.index_of(far_m + rings.offset_m), last)
+        return first, min(rings.index_of(near_m - rings.offset_m), last)
 
-    def range_at(self, position: float) -> float:
-        """Ring i reaches from position i to i + 1."""
-        return 1 / (self._flattest + position * self._ring_width)
-
-    def ring(self, index: int) -> Ring:
+    def ring(self, index: int) -> RingAtoms:
         store, key = self._store, (self._name, index)
         if key not in store:
-            store[key] = ring = self._build(index)
-            self._grids[index] = ring.up, ring.across
+            store[key] = self._build(index)
             excess = sum(kept.atoms.nbytes for kept in store.values()) - MAX_CODEBOOK_BYTES
             while excess > 0 and len(store) > 1:
                 excess -= store.popitem(last=False)[1].atoms.nbytes
@@ -177,7 +134,7 @@ class Codebook:
 
     def direction(self, row: float, column: float, index: int) -> tuple[float, float]:
         """The direction cosines across and up of a place in a ring that was searched."""
-        up, across = self._grids[index]
+        up, across, _, _ = self.rings.ring(index)
         return across.at(column), up.at(row)
 
     def from_origin(self, across: float, up: float, range_m: float) -> tuple[float, float]:
@@ -185,42 +142,23 @@ class Codebook:
 
         A point outside ``search`` moves to its edge, along the axis that the panel resolves less.
         """
-        return _from_origin(across, up, range_m, self._geometry)
+        return self.rings.angles(across, up, range_m)
 
     def from_centre(
         self, cos_elevation: Values, sin_azimuth: Values, range_m: Values
     ) -> tuple[Values, Values]:
         """The inverse of ``from_origin``, for numbers or arrays."""
-        x, y, z = self._centre_m
-        flat_m = range_m * (1 - cos_elevation**2) ** 0.5
-        ahead_m = flat_m * abs(1 - sin_azimuth**2) ** 0.5 - x
-        across_m, up_m = flat_m * sin_azimuth - y, range_m * cos_elevation - z
-        reach_m = (ahead_m**2 + across_m**2 + up_m**2) ** 0.5 + 1e-12
-        return across_m / reach_m, up_m / reach_m
+        return self.rings.from_centre(cos_elevation, sin_azimuth, range_m)[:2]
 
-    def _outline(self) -> tuple[np.ndarray, np.ndarray]:
-        """cos θ and sin φ (n, 1) all round the limits, at least twice in every row of a ring."""
-        (lowest, highest), (left, right) = self._angle_limits
-        shares = np.linspace(0, 1, round(2 / self.up_step) + 7)
-        rising, turning = lowest + shares * (highest - lowest), left + shares * (right - left)
-        same = np.ones(len(shares))
-        cos_elevation = np.concatenate([rising, rising, lowest * same, highest * same])
-        sin_azimuth = np.concatenate([left * same, right * same, turning, turning])
-        return cos_elevation[:, None], sin_azimuth[:, None]
-
-    def _build(self, index: int) -> Ring:
-        irs = self._model.scenario.irs
-        edges_m = np.array([self.range_at(index), self.range_at(index + 1)])
-        across_edge, up_edge = self.from_centre(*self._outline(), edges_m)
-        across = Grid.over(float(across_edge.min()), float(across_edge.max()), self.across_step)
-        up = Grid.over(float(up_edge.min()), float(up_edge.max()), self.up_step)
-        place = up.points(), across.points(), self.range_at(index + 0.5)
-        atoms = np.array([slot_responses(self._model, *place, hz) for hz in self._offsets_hz])
-        if up.size > 2:
-            # Each row of the grid keeps the part of it that lies within the outline.
-            near = np.abs(up_edge.ravel() - up.points()[:, None]) <= up.step
-            lowest = np.where(near, across_edge.ravel(), np.inf).min(axis=1, keepdims=True)
-            highest = np.where(near, across_edge.ravel(), -np.inf).max(axis=1, keepdims=True)
-            points = across.points()
-            atoms *= (points >= lowest - self.across_step) & (points <= highest + self.across_step)
-        return Ring(up, across, np.array([scan_table(a.reshape(irs.slots, -1)) for a in atoms]))
+    def _build(self, index: int) -> RingAtoms:
+        model, ring, tables = self._model, self.rings.ring(index), []
+        schedule = model.scenario.irs.coefficients
+        if model.effects.static_path:
+            schedule = without_static_part(schedule)
+        for offset_hz in self._offsets_hz:
+            wavelength_m = SPEED_OF_LIGHT_M_S / (model.scenario.carrier_hz + offset_hz)
+            atoms = self.rings.responses(
+                ring, schedule * model.bs_response(offset_hz), wavelength_m
+            )
+            tables.append(scan_table(atoms.reshape(len(atoms), -1)))
+        return RingAtoms(ring.up, ring.across, np.array(tables))

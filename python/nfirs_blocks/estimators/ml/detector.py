@@ -214,7 +214,7 @@ class Detector:
             margin_m = (
                 self._grids.resolution_m / (2 if effort.is_thorough else 32) + self._centre_reach_m
             )
-            first, last = codebook.ring_of(delay_m + margin_m), codebook.ring_of(delay_m - margin_m)
+            first, last = codebook.rings_between(delay_m - margin_m, delay_m + margin_m)
         arrivals = []
         for index in range(first, last + 1):
             up, _, atoms = codebook.ring(index)
@@ -242,26 +242,28 @@ class Detector:
         return is_level and abs(across - other_across) < codebook.across_step
 
     def _start(self, departure: _Departure, arrival: _Arrival, packed: np.ndarray) -> np.ndarray:
-        codebook, (_, row, column, ring) = self.codebook, arrival
-        place = codebook.direction(row, column, ring), departure.sin_aod
-        range_m, delay_m, rings = codebook.range_at(ring + 0.5), departure.delay_m, (ring, ring + 1)
+        rings, (_, row, column, ring) = self.codebook.rings, arrival
+        direction, delay_m = self.codebook.direction(row, column, ring), departure.delay_m
+        reach_m, edges = rings.reach_at(ring + 0.5), (ring, ring + 1)
         if len(self._grids.frequency_ratios) > 1:
-            delay_m = self._whole_band_delay_m(self._row(*place, range_m, 0.0), packed)
-            rings = 0, codebook.ring_count
+            start = self._row(direction, reach_m, departure.sin_aod, 0.0)
+            delay_m, edges = self._whole_band_delay_m(start, packed), (0, self.codebook.ring_count)
         elif self._centre_reach_m:
-            delay_m -= centre_excess_m(self._model.sensing, self._row(*place, range_m, 0.0)[0])
-        if self._grids.is_tied:
-            if self._grids.fine_delays.size > 1:
-                range_m = min(
-                    max(delay_m, codebook.range_at(rings[1])), codebook.range_at(rings[0])
-                )
-            delay_m = range_m
-        return self._row(*place, range_m, delay_m)
+            start = self._row(direction, reach_m, departure.sin_aod, 0.0)
+            delay_m -= centre_excess_m(self._model.sensing, start[0])
+        if not self._grids.is_tied:
+            return self._row(direction, reach_m, departure.sin_aod, delay_m)
+        if self._grids.fine_delays.size > 1:
+            reach_m = rings.reach_of(*direction, max(delay_m, 0.0), reach_m)
+            reach_m = min(max(reach_m, rings.reach_at(edges[1])), rings.reach_at(edges[0]))
+        return self._row(direction, reach_m, departure.sin_aod, None)
 
     def _row(
-        self, direction: tuple[float, float], sin_aod: float, range_m: float, delay_m: float
+        self, direction: tuple[float, float], reach_m: float, sin_aod: float, delay_m: float | None
     ) -> np.ndarray:
-        up, side = self.codebook.from_origin(*direction, range_m)
+        """For a point that is given from the panel's centre. With no delay, it is the range."""
+        up, side, range_m = self.codebook.rings.place(*direction, reach_m)
+        delay_m = range_m if delay_m is None else delay_m
         return np.array(
             [(up, side, 1 / range_m, sin_aod, delay_m, 0.0, 0.0, self._grids.outside_flag)]
         )

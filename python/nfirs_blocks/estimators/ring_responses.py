@@ -1,4 +1,7 @@
-"""What the slots make of waves from a grid of directions, all at one range from the centre."""
+"""What the slots make of waves from a grid of directions, all at one distance from the centre.
+
+These are the ways in which ``Rings.responses`` is worked out.
+"""
 
 import math
 
@@ -8,9 +11,7 @@ from numpy.typing import ArrayLike
 from nfirs_blocks.compiled import kernel
 from nfirs_blocks.kernels.algebra import fill_rough_phasors
 from nfirs_blocks.kernels.waves import irs_waves, spherical_path
-from nfirs_blocks.model.measurement import MeasurementModel, without_static_part
-from nfirs_blocks.scenario.irs import Irs
-from nfirs_blocks.scenario.scenario import SPEED_OF_LIGHT_M_S
+from nfirs_blocks.scenario.layout import Layout
 
 # The phase errors allowed at the panel's corner if a wave is taken as separable, and at a tile's
 # corner if it is taken as plane.
@@ -20,69 +21,80 @@ _BLOCK_PHASES = 1 << 18
 
 
 def slot_responses(
-    model: MeasurementModel, up: np.ndarray, across: np.ndarray, range_m: float, offset_hz: float
+    layout: Layout,
+    weights: np.ndarray,
+    turns_per_m: float,
+    up: np.ndarray,
+    across: np.ndarray,
+    reach_m: float,
+    wanted: np.ndarray,
+    is_exact: bool,
 ) -> np.ndarray:
-    """(Q, up, across) for these direction cosines, in single precision and at any scale."""
-    irs = model.scenario.irs
-    is_static = model.effects.static_path
-    schedule = without_static_part(irs.coefficients) if is_static else irs.coefficients
-    weights = schedule * model.bs_response(offset_hz)
+    """(Q, up, across), for weights (Q, Nr) and these direction cosines. It is zero wherever the
+    mask ``wanted`` (up, across) is not set."""
     weights = (weights / max(np.abs(weights).max(), 1e-300)).astype(np.complex64)
-    turns_per_m = (model.scenario.carrier_hz + offset_hz) / SPEED_OF_LIGHT_M_S
-    respond = _of_any_panel if irs.layout.cells is None else _of_grid
-    return respond(irs, weights, turns_per_m, up, across, range_m)
+    if is_exact or layout.cells is None:
+        return _of_any_panel(layout, weights, turns_per_m, up, across, reach_m, wanted)
+    atoms = _of_grid(layout, weights, turns_per_m, up, across, reach_m)
+    atoms *= wanted
+    return atoms
 
 
 def _waves(
-    places_m: ArrayLike, turns_per_m: float, cosines: ArrayLike, range_m: float
+    places_m: ArrayLike, turns_per_m: float, cosines: ArrayLike, reach_m: float
 ) -> np.ndarray:
     """(G, n), for places (3, n) and the parts (2, G) of directions across and up."""
     parts = irs_waves(
-        np.ascontiguousarray(places_m), turns_per_m, np.array(cosines).T.copy(), 1 / range_m
+        np.ascontiguousarray(places_m), turns_per_m, np.array(cosines).T.copy(), 1 / reach_m
     )
     return parts[0] + np.complex64(1j) * parts[1]
 
 
 def _of_any_panel(
-    irs: Irs,
+    layout: Layout,
     weights: np.ndarray,
     turns_per_m: float,
     up: np.ndarray,
     across: np.ndarray,
-    range_m: float,
+    reach_m: float,
+    wanted: np.ndarray,
 ) -> np.ndarray:
-    places_m = (irs.layout.elements_m - irs.layout.centre_m).T
-    cosines = np.array([np.tile(across, len(up)), np.repeat(up, len(across))])
-    atoms = np.empty((irs.slots, cosines.shape[1]), np.complex64)
-    for block in _runs(cosines.shape[1], -(-cosines.shape[1] * irs.elements // _BLOCK_PHASES)):
-        atoms[:, block] = weights @ _waves(places_m, turns_per_m, cosines[:, block], range_m).T
-    return atoms.reshape(irs.slots, len(up), len(across))
+    places_m = (layout.elements_m - layout.centre_m).T.copy()
+    rows, columns = np.nonzero(wanted)
+    atoms = np.zeros((len(up), len(across), len(weights)), np.complex64)
+    size = max(_BLOCK_PHASES // len(layout.elements_m), 1)
+    for first in range(0, len(rows), size):
+        i, j = rows[first : first + size], columns[first : first + size]
+        atoms[i, j] = _waves(places_m, turns_per_m, [across[j], up[i]], reach_m) @ weights.T
+    return atoms.transpose(2, 0, 1)
 
 
 def _of_grid(
-    irs: Irs,
+    layout: Layout,
     weights: np.ndarray,
     turns_per_m: float,
     up: np.ndarray,
     across: np.ndarray,
-    range_m: float,
+    reach_m: float,
 ) -> np.ndarray:
     """A wave that is flat enough is separable in y and z about the grid's middle direction, so two
     matrix products do the work."""
-    assert irs.layout.cells is not None
-    by_row = np.argsort(irs.layout.cells).reshape(irs.ny, irs.nz).T.ravel()
-    weights = weights.take(by_row, axis=1).reshape(-1, irs.nz, irs.ny)
-    places_m = (irs.layout.elements_m[by_row] - irs.layout.centre_m).T.copy()
-    y, z = places_m[1, : irs.ny], places_m[2, :: irs.ny]
-    if 2 * math.pi * turns_per_m * y[-1] * z[-1] / range_m > _SEPARABLE_ERROR_RAD:
-        return _by_tiles(weights, y, z, turns_per_m, up, across, range_m)
-    by_up = _waves([0 * z, 0 * z, z], turns_per_m, [0 * up, up], range_m)
-    by_across = _waves([0 * y, y, 0 * y], turns_per_m, [across, 0 * across], range_m).T
+    assert layout.cells is not None
+    nz = round(layout.size_m[1] / layout.spacing_m[1]) + 1
+    ny = len(layout.cells) // nz
+    by_row = np.argsort(layout.cells).reshape(ny, nz).T.ravel()
+    weights = weights.take(by_row, axis=1).reshape(-1, nz, ny)
+    places_m = (layout.elements_m[by_row] - layout.centre_m).T.copy()
+    y, z = places_m[1, :ny], places_m[2, ::ny]
+    if 2 * math.pi * turns_per_m * y[-1] * z[-1] / reach_m > _SEPARABLE_ERROR_RAD:
+        return _by_tiles(weights, y, z, turns_per_m, up, across, reach_m)
+    by_up = _waves([0 * z, 0 * z, z], turns_per_m, [0 * up, up], reach_m)
+    by_across = _waves([0 * y, y, 0 * y], turns_per_m, [across, 0 * across], reach_m).T
     i, j = len(up) // 2, len(across) // 2
-    exact = _waves(places_m, turns_per_m, [[across[j]], [up[i]]], range_m)
-    remainder = exact.reshape(irs.nz, irs.ny) * np.conj(by_up[i, :, None] * by_across[:, j])
+    exact = _waves(places_m, turns_per_m, [[across[j]], [up[i]]], reach_m)
+    remainder = exact.reshape(nz, ny) * np.conj(by_up[i, :, None] * by_across[:, j])
     partial = by_up @ (weights * remainder)
-    return (partial.reshape(-1, irs.ny) @ by_across).reshape(irs.slots, len(up), len(across))
+    return (partial.reshape(-1, ny) @ by_across).reshape(len(weights), len(up), len(across))
 
 
 def _by_tiles(
@@ -92,7 +104,7 @@ def _by_tiles(
     turns_per_m: float,
     up: np.ndarray,
     across: np.ndarray,
-    range_m: float,
+    reach_m: float,
 ) -> np.ndarray:
     """Each tile is small enough to see a plane wave, so one FFT gives its pattern. The tiles then
     add with their exact phases, as in the fast backprojection of synthetic-aperture radar.
@@ -101,7 +113,7 @@ def _by_tiles(
     """
     from scipy import fft
 
-    side_m = math.sqrt(2 * _TILE_ERROR_RAD * range_m / (math.pi * turns_per_m))
+    side_m = math.sqrt(2 * _TILE_ERROR_RAD * reach_m / (math.pi * turns_per_m))
     steps_m = np.array([z[1] - z[0], y[1] - y[0]])
     tall, wide = np.clip(side_m // steps_m + 1, 1, _LARGEST_TILE).astype(int).tolist()
     rows, columns = -(-len(z) // tall), -(-len(y) // wide)
@@ -118,7 +130,7 @@ def _by_tiles(
         for axis, size in ((2, tall), (3, wide)):
             points = fft.next_fast_len(_TILE_OVERSAMPLING * size - 2)
             patterns = fft.ifft(patterns, points, axis, norm="forward")
-        place = centres_z, centres_y, middles, steps_m, turns_per_m, up, across, range_m
+        place = centres_z, centres_y, middles, steps_m, turns_per_m, up, across, reach_m
         _add_tiles(atoms[slots], np.ascontiguousarray(patterns).view(np.float32), *place)
     return atoms
 
@@ -134,7 +146,7 @@ def _add_tiles(
     turns_per_m: float,
     up: np.ndarray,
     across: np.ndarray,
-    range_m: float,
+    reach_m: float,
 ) -> None:
     """Fill atoms (Q, up, across) from patterns (tile rows, tile columns, points, points, 2Q)."""
     count, highs, wides, length = (
@@ -157,10 +169,10 @@ def _add_tiles(
             for column, y in enumerate(centres_y):
                 for j in range(count):
                     excess_m, nearness = spherical_path(
-                        (0.0, y, z), (0.0, across[j], v), 1 / range_m
+                        (0.0, y, z), (0.0, across[j], v), 1 / reach_m
                     )
-                    high = np.rint(z_scale * (v - z / range_m) * nearness)
-                    wide = np.rint(y_scale * (across[j] - y / range_m) * nearness)
+                    high = np.rint(z_scale * (v - z / reach_m) * nearness)
+                    wide = np.rint(y_scale * (across[j] - y / reach_m) * nearness)
                     turns[j] = -turns_per_m * excess_m - high * z_turn - wide * y_turn
                     cells[0, j] = high - highs * np.floor((high + 0.5) / highs)
                     cells[1, j] = wide - wides * np.floor((wide + 0.5) / wides)

@@ -11,18 +11,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from nfirs_blocks.calibration.link import FLATTEST_PER_M, Link
-from nfirs_blocks.estimators.search_box import Grid
+from nfirs_blocks.estimators.rings import Rings, Steps
 from nfirs_blocks.kernels.waves import irs_waves
 from nfirs_blocks.model.measurement import without_static_part
 from nfirs_blocks.model.responses import irs_response
+from nfirs_blocks.scenario.layout import Layout
 from nfirs_blocks.scenario.scenario import Scenario
 from nfirs_blocks.scenario.tolerance import wavefront_modes
 
 # The search begins on the middle of a large panel, with at least this many elements, and with
 # enough for them to stand this far out from the others in a signature.
 _FEWEST_ELEMENTS, _LEAST_GAIN = 512, 12
-_MOST_PHASES, _BLOCK_PHASES = 1 << 29, 1 << 21
-_RING_RAD = 1.2  # between two curvatures, at the corner
+_MOST_PHASES, _BLOCK_RESPONSES = 1 << 29, 1 << 21
 _NEAREST_APERTURES = 0.5
 _HALVINGS = 3
 _CUBE = np.array(list(itertools.product((0, -1, 1), repeat=3)))
@@ -77,24 +77,26 @@ class Votes:
     def _responses(self, links: list[Link], count: int) -> np.ndarray:
         used, waves = self.nearest[:count], np.array([link.wave for link in links])
         if links[0].is_antenna:
-            return np.concatenate([self.antenna_waves(w[None, :2], w[2], count) for w in waves])
+            return np.concatenate([self._antenna_waves(w[None, :2], w[2], count) for w in waves])
         added_m = waves @ wavefront_modes(self.scenario.irs.layout)[:, used]
         turns = np.exp(-1j * self.scenario.wavenumber_rad_m * added_m)
         return self.scenario.bs.response[used] * turns
 
-    def antenna_waves(self, cosines: np.ndarray, curvature: float, count: int) -> np.ndarray:
+    def _antenna_waves(self, cosines: np.ndarray, curvature: float, count: int) -> np.ndarray:
         places_m = self._places_m[self.nearest[:count]].T.copy()
         parts = irs_waves(places_m, 1 / self.scenario.wavelength_m, cosines.copy(), curvature)
         return parts[0] + np.complex64(1j) * parts[1]
 
+    def middle(self, count: int) -> Layout:
+        """The elements nearest the centre, as a panel whose origin is that centre."""
+        return Layout(self._places_m[self.nearest[:count]], self.scenario.irs.layout.spacing_m)
+
     def steps(self, count: int) -> np.ndarray:
         """Half a beam across and up, and a ring; 0 for what these elements cannot tell."""
-        places_m, wavenumber = self._places_m[self.nearest[:count]], self.scenario.wavenumber_rad_m
-        sides_m = np.sqrt(12) * np.hypot(places_m.std(axis=0)[1:], places_m[:, 0].std())
-        spans_rad = wavenumber * np.append(sides_m / math.pi, (places_m**2).sum(1).max() / 2)
-        steps = np.array([1, 1, _RING_RAD]) / np.maximum(spans_rad, 1e-9)
+        middle = self.middle(count)
+        steps = Steps.of(middle, self.scenario.wavenumber_rad_m)
         blind = [name in self.scenario.blind_angles for name in ("azimuth_deg", "elevation_deg")]
-        return np.where([*blind, len(places_m) < 3], 0, steps)
+        return np.where([*blind, len(middle.elements_m) < 3], 0, steps)
 
 
 def scanned_antennas(all_votes: Sequence[Votes]) -> list[np.ndarray]:
@@ -103,17 +105,15 @@ def scanned_antennas(all_votes: Sequence[Votes]) -> list[np.ndarray]:
     Empty if the panel is too large for so few slots.
     """
     first = all_votes[0]
-    count, steps = first.first_count, first.steps(first.first_count)
-    steepest = 1 / (_NEAREST_APERTURES * first.scenario.irs.aperture_m)
-    across, up, curvatures = (
-        Grid.over(low, high, step or math.inf).points()
-        for low, high, step in zip((-1, -1, FLATTEST_PER_M), (1, 1, steepest), steps, strict=True)
-    )
-    elements = min(count, len(first.nearest))
-    if len(across) * len(up) * len(curvatures) * elements > _MOST_PHASES:
+    count, scenario = first.first_count, first.scenario
+    across, up, _ = (first.steps(count) > 0) * (1 - 1e-9)  # azimuth has no meaning at the poles
+    steepest = 1 / (_NEAREST_APERTURES * scenario.irs.aperture_m)
+    limits = np.array([[-up, -across, FLATTEST_PER_M], [up, across, max(steepest, FLATTEST_PER_M)]])
+    rings = Rings(first.middle(count), scenario.wavenumber_rad_m, limits)
+    # Only the directions within the unit circle are real.
+    points = math.pi / 4 * rings.direction_count(rings.count) * rings.count
+    if points * len(rings.layout.elements_m) > _MOST_PHASES:
         return []
-    cosines = np.stack(np.meshgrid(across, up), axis=-1).reshape(-1, 2)
-    cosines = cosines[np.hypot(*cosines.T) <= 1]
     # The signatures, taken back through the panel and the user's wave, are noisy copies of h.
     copies = np.concatenate(
         [
@@ -122,11 +122,19 @@ def scanned_antennas(all_votes: Sequence[Votes]) -> list[np.ndarray]:
         ]
     ).astype(np.complex64)
     waves, most = [np.zeros(3)] * len(all_votes), np.full(len(all_votes), -1.0)
-    blocks = np.array_split(cosines, -(-len(cosines) * elements // _BLOCK_PHASES))
-    for curvature, block in itertools.product(curvatures, blocks):
-        powers = np.abs(copies @ first.antenna_waves(block, curvature, count).T) ** 2
-        totals = powers.reshape(len(all_votes), -1, len(block)).sum(axis=1)
-        for which in np.flatnonzero(totals.max(axis=1) > most):
-            waves[which] = np.append(block[totals[which].argmax()], curvature)
-        most = np.maximum(most, totals.max(axis=1))
+    for index in range(rings.count):
+        for ring in rings.ring(index).strips(_BLOCK_RESPONSES // len(copies)):
+            responses = rings.responses(ring, copies, scenario.wavelength_m, is_exact=True)
+            # Each direction's responses lie together in memory, so their squares add up quickly.
+            parts = np.ascontiguousarray(responses.transpose(1, 2, 0)).view(np.float32)
+            parts = parts.reshape(ring.inside.size, len(all_votes), -1)
+            totals = np.einsum("gvk,gvk->vg", parts, parts)
+            tops = totals.max(axis=1)
+            for which in np.flatnonzero(tops > most):
+                row, column = divmod(int(totals[which].argmax()), ring.across.size)
+                up, side, range_m = rings.place(
+                    ring.across.at(column), ring.up.at(row), ring.reach_m
+                )
+                waves[which] = np.array([side * math.sqrt(1 - up * up), up, 1 / range_m])
+            most = np.maximum(most, tops)
     return waves

@@ -1,4 +1,7 @@
 import json
+import os
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -6,6 +9,7 @@ import pytest
 import nfirs_blocks as nfirs
 from helpers import ROOM_CASE, json_lines, run_nfirs
 from nfirs_blocks.control.messages import focus_record
+from nfirs_blocks.estimators.power.error_bars import covering
 
 PANEL = nfirs.load_scenario("opensourceris")
 USER = nfirs.Paths.at([1.3, 0.5, 0.25])
@@ -123,3 +127,71 @@ def test_the_command_gives_a_focus_that_the_schedule_command_writes(tmp_path, rn
     run_nfirs("schedule", "--focus-on=r.jsonl", "--output=f.csv", cwd=tmp_path)
     assert np.loadtxt(tmp_path / "f.csv", delimiter=",").tolist() == record["focus"]["indices"]
     assert "--track" in run_nfirs(*flags, "--track", status=2, cwd=tmp_path).stderr
+
+
+def stripes_and_blocks(rng):
+    """27 patterns as a laboratory might choose them, many of them alike or opposite."""
+    y, z = np.divmod(np.arange(256), 16)
+    shapes = [0 * y, y // 8, z // 8, y, z, y + z, y // 2, y // 4, z // 4, y // 2 + z // 2]
+    patterns = [shape + flip for shape in shapes for flip in (0, 1)]
+    bits = np.vstack([*patterns, (y + z == 0), rng.integers(2, size=(6, 256))]) % 2
+    scenario = nfirs.vary_scenario(PANEL, {"irs.slots": 27, "bs.position_m": [2.2, -0.1, 0.1]})
+    return scenario.with_design(PANEL.irs.states[bits], PANEL.ue.precoder)
+
+
+def squared_miss(estimate, user):
+    """The Mahalanobis distance of the truth, in the angles and any range."""
+    count = 2 if estimate.user.range_m is None else 3
+    names = ("elevation_deg", "azimuth_deg", "range_m")[:count]
+    miss = [getattr(estimate.user, name) - getattr(user, name)[0] for name in names]
+    return miss @ np.linalg.solve(estimate.bound.covariance[:count, :count], miss)
+
+
+@pytest.mark.parametrize("range_m", [[0.5, 6], [0.4, 500]])
+def test_few_patterns_that_are_alike_keep_honest_bars(range_m):
+    scenario = stripes_and_blocks(np.random.default_rng(0))
+    scenario = replace(scenario, search=replace(scenario.search, range_m=tuple(range_m)))
+    estimator, squares = nfirs.PowerEstimator(scenario, "linear"), []
+    for seed in range(24):
+        rng = np.random.default_rng(seed)
+        user = nfirs.Paths.of(*rng.uniform([80, -50, 1], [100, 50, 3]))
+        estimate = estimator.estimate(powers(rng, scenario, user, room=True, seed=seed))
+        if estimate.status == "ok":
+            squares.append(squared_miss(estimate, user))
+    assert len(squares) >= 8
+    assert np.median(squares) < 2.8
+    assert max(squares) < 16
+
+
+def test_bars_reach_as_far_as_a_rival_is_likely():
+    covariance = np.diag([1.0, 4.0])
+    miss = np.array([6.0, 8.0])
+    wide = covering(covariance, [(miss, 2.0), (10 * miss, 50.0), (miss / 100, 0.0)])
+    assert miss @ np.linalg.solve(wide, miss) == pytest.approx(4.0)
+
+
+@pytest.mark.skipif("NFIRS_CASES" not in os.environ, reason="needs the measured cases")
+@pytest.mark.parametrize("changes", [{}, {"search": None}])
+def test_a_real_panel_is_never_ok_and_far_off(changes):
+    """On readings that were measured at Poznań University of Technology."""
+    folders, placed = sorted(Path(os.environ["NFIRS_CASES"]).glob("poznan/angle_*")), 0
+    if not folders:
+        pytest.skip("the readings are not among the cases")
+    for folder in folders:
+        scenario = nfirs.vary_scenario(nfirs.load_scenario(folder / "scenario.yml"), changes)
+        true_m = json.loads((folder / "truth.jsonl").read_text())["position_m"]
+        estimate = nfirs.PowerEstimator(scenario).estimate(np.load(folder / "dbm.npy"))
+        if estimate.user:
+            assert squared_miss(estimate, nfirs.Paths.at(true_m)) < 16
+            placed += off_deg(estimate.paths.points_m[0], true_m) < 6.5
+    assert placed >= 4
+
+
+def test_a_range_with_likely_rivals_is_left_out():
+    """By the Fisher information alone, this user at 1.34 m is at 0.95 m, and six deviations off."""
+    scenario, rng = stripes_and_blocks(np.random.default_rng(0)), np.random.default_rng(87)
+    user = nfirs.Paths.of(*rng.uniform([80, -50, 1], [100, 50, 3]))
+    readings = powers(rng, scenario, user, room=True, seed=87)
+    estimate = nfirs.PowerEstimator(scenario, "linear").estimate(readings)
+    assert (estimate.status, estimate.user.range_m) == ("ok", None)
+    assert squared_miss(estimate, user) < 6

@@ -5,46 +5,71 @@ import math
 import numpy as np
 
 from nfirs_blocks.estimators.power import rice
+from nfirs_blocks.estimators.power.rivals import LEFT_OUT, RULED_OUT, Rival
 from nfirs_blocks.kernels.parameters import UNKNOWNS
 from nfirs_blocks.model.crlb import Bound
 from nfirs_blocks.model.measurement import MeasurementModel
 from nfirs_blocks.model.paths import Paths
 from nfirs_blocks.scenario.geometry import excess_path_m
 
-_FITTED = 8
-# The range counts as known if the readings, and not the prior, hold it to this share.
+# The range counts as known if the readings hold it to this share without the prior, and its rivals
+# leave it so.
 _KNOWN_RANGE_SHARE = 0.25
 
 
 def power_bound(
-    model: MeasurementModel, fitted: rice.RiceModel, values: np.ndarray, unit: float
-) -> tuple[Bound, bool]:
-    """The path with its covariance, and whether its range is known. ``unit`` is a power of 1."""
+    model: MeasurementModel,
+    fitted: rice.RiceModel,
+    values: np.ndarray,
+    unit: float,
+    rivals: list[Rival],
+) -> Bound:
+    """The path with a covariance that covers its ``rivals``. ``unit`` is a power of 1.
+
+    A range that the readings do not tell is unbounded, and the angles allow for it.
+    """
     up, side, curvature, gain, static_real, static_imag = values[:6].tolist()
     phase = np.exp(-1j * math.atan2(static_imag, static_real))
     scale = math.sqrt(unit) / fitted.unit
     angles_deg = math.degrees(math.acos(up)), math.degrees(math.asin(side))
     paths = Paths.of(*angles_deg, 1 / curvature, gain=gain * scale * phase)
-    # What a room adds is fixed at each element, so slots cannot average it out: a variance goes
-    # as 1/Q + 1/Nr.
-    widening = (1 + model.slots / model.scenario.irs.elements) / (1 - _FITTED / model.slots)
-    information = fitted.information(values) / widening
+    information = fitted.information(values) / fitted.dispersion
     # What nothing holds, such as a blind angle, gets a deviation of about its whole span.
     information += np.diag([1, 1, 1e-6, 1e-6, 1e-6, 1e-6])
-    is_range_known = np.linalg.inv(information)[2, 2] < (_KNOWN_RANGE_SHARE * curvature) ** 2
+    range_variance = np.linalg.inv(information)[2, 2]
     information[2, 2] += fitted.prior.deviation**-2
     inverse = np.linalg.inv(information)
     by_degree = np.degrees(1 / np.sqrt(np.maximum(1 - values[:2] ** 2, 1e-12))) * [-1, 1]
     slopes = np.append(by_degree, -(curvature**-2))
     covariance = np.diag(np.full(UNKNOWNS, math.inf))
-    place = inverse[:3, :3] + _tolerance_covariance(model, values[rice.PLACE])
+    misses = [(rival.place - values[rice.PLACE], rival.log_odds) for rival in rivals]
+    place = covering(inverse[:3, :3], misses)
+    place += _tolerance_covariance(model, values[rice.PLACE])
     covariance[:3, :3] = place * np.outer(slopes, slopes)
     covariance[5, 5], covariance[6, 6] = inverse[rice.GAIN, rice.GAIN] * scale**2, 0.0
     for name in model.scenario.blind_angles:
         if name != "aod_deg":
             row = int(name == "azimuth_deg")
             covariance[row, row] = math.inf
-    return Bound(paths, math.inf, covariance), bool(is_range_known)
+    if max(range_variance, place[2, 2]) >= (_KNOWN_RANGE_SHARE * curvature) ** 2:
+        covariance[2, 2] = math.inf
+    return Bound(paths, math.inf, covariance)
+
+
+def covering(covariance: np.ndarray, rivals: list[tuple[np.ndarray, float]]) -> np.ndarray:
+    """A covariance Σ (n, n), stretched towards rivals: each a miss d (n,) and its log odds L.
+
+    A Gaussian claims odds of m²/2 against d, with m² = dᵀΣ⁻¹d. Where that is more than L, adding
+    (1/2L − 1/m²)·d·dᵀ makes them equal, by Sherman and Morrison's formula. A rival that is as
+    likely as the answer ends up one deviation away. One that the bars may leave out only adds its
+    share to the variance, so its m² may grow as fast as the odds against it.
+    """
+    for miss, log_odds in rivals:
+        claimed, shown = miss @ np.linalg.solve(covariance, miss), max(2 * log_odds, 1.0)
+        shown *= max(LEFT_OUT * math.exp(min(log_odds, RULED_OUT)), 1.0)
+        if log_odds < RULED_OUT and claimed > shown:
+            covariance = covariance + (1 / shown - 1 / claimed) * np.outer(miss, miss)
+    return covariance
 
 
 def _tolerance_covariance(model: MeasurementModel, place: np.ndarray) -> np.ndarray:

@@ -11,6 +11,14 @@ from nfirs_blocks.estimators.estimate import Estimate
 from nfirs_blocks.estimators.false_alarm import noise_levels
 from nfirs_blocks.estimators.power import rice
 from nfirs_blocks.estimators.power.error_bars import power_bound
+from nfirs_blocks.estimators.power.rivals import (
+    FALSE_ALARM,
+    LEFT_OUT,
+    RULED_OUT,
+    Rivals,
+    range_profile,
+    sort_rivals,
+)
 from nfirs_blocks.estimators.power.scan import PowerScan
 from nfirs_blocks.estimators.report import without_paths
 from nfirs_blocks.estimators.search_box import at_edge, coordinate_limits
@@ -23,12 +31,8 @@ from nfirs_blocks.scenario.scenario import Scenario
 UNITS = ("db", "linear")
 FEWEST_SLOTS = 16
 
-_STARTS = 8
-_FALSE_ALARM, _CHANCE = 0.002, 0.2
-# Another direction is a rival if it is this many steps of the grid away, and nearly as likely.
-_RIVAL_STEPS, _RIVAL_LOG_ODDS = 2.0, 3.0
-# Readings in dB are taken to be in true dB, unless another scale is this much likelier.
-_RESCALED_LOG_ODDS = 5.0
+_MOST_STARTS = 16
+_CHANCE = 0.2  # that noise alone gives poor_fit, and not no_signal
 _USUAL_SPREAD_DB, _NEAR_SPREADS, _MOST_SPREADS = 4.7, 1.4, 3.0  # Rayleigh fading has 5.6 dB
 
 
@@ -69,7 +73,7 @@ class PowerEstimator:
         self._rice = rice.RiceModel(model, limits[:, rice.PLACE], self._scan.steps, prior)
         self._sure, self._faint = (
             noise_levels(model, limits, "free", chance).direction
-            for chance in (_FALSE_ALARM, _CHANCE)
+            for chance in (FALSE_ALARM, _CHANCE)
         )
 
     def estimate(self, readings: ArrayLike, index: int = 0) -> Estimate:
@@ -113,26 +117,28 @@ class PowerEstimator:
         if 1 / _NEAR_SPREADS < usual < _NEAR_SPREADS:
             return plain
         other = fitted(usual)
-        return other if other.log_likelihood > plain.log_likelihood + _RESCALED_LOG_ODDS else plain
+        return other if other.log_likelihood > plain.log_likelihood + RULED_OUT else plain
 
     def _fitted(self, linear: np.ndarray, unit: float, log_slope: float = 0.0) -> _Candidate:
         spread = float(linear.std())
         powers = (linear - linear.min()) / spread
-        starts = self._scan.peaks(np.sqrt(powers + 0.05), _STARTS)
+        # With its noise unknown, a regression has a log-likelihood of −(Q/2)·ln(misfit).
+        misfit_ratio = math.exp(min(2 * RULED_OUT * self._rice.dispersion / len(powers), 100))
+        starts = self._scan.peaks(np.sqrt(powers + 0.05), _MOST_STARTS, misfit_ratio)
         fits = [self._rice.fit(powers, place) for place in starts]
         fits.sort(key=lambda fit: -fit.log_likelihood)
         total = fits[0].log_likelihood + log_slope - len(powers) * math.log(spread)
         return _Candidate(fits, powers, unit * spread, total)
 
     def _report(self, best: _Candidate, evidence: float, index: int) -> Estimate:
-        values, scenario = best.fits[0].values, self.scenario
-        bound, is_range_known = power_bound(self._model, self._rice, values, best.unit)
+        (values, rivals), scenario = self._answer(best), self.scenario
+        bound = power_bound(self._model, self._rice, values, best.unit, rivals.in_beam)
         noise, gain = math.exp(values[rice.LOG_NOISE]), values[rice.GAIN]
         edges = at_edge(values[None, :5], self._limits)[0, rice.PLACE]
         held = tuple(ROW_FIELDS[column] for column in np.flatnonzero(edges))
         user = user_of(bound, 0, gain**2 / (gain**2 + noise), "range_m" in held, scenario.irs.pose)
         static = math.hypot(values[rice.STATIC_REAL], values[rice.STATIC_IMAG])
-        warning = self._rival(best.fits)
+        warning = _doubt(rivals)
         if evidence < self._sure:
             warning = "the path barely stands out from the rest: use more slots"
         elif set(held) - {"range_m"}:
@@ -145,7 +151,7 @@ class PowerEstimator:
             noise_variance=noise * best.unit,
             bound=bound,
             blind_angles=scenario.blind_angles,
-            user=user if is_range_known else user.direction_only(),
+            user=user,
             expected_nmse=noise / (gain**2 + noise),
             model={
                 "power": self.unit,
@@ -159,17 +165,24 @@ class PowerEstimator:
             scenario=scenario,
         )
 
-    def _rival(self, fits: list[rice.RiceFit]) -> str | None:
-        """With two opposite states, the mirror image of the user about the specular direction gives
-        the same powers but for the curvature."""
-        for fit in fits[1:]:
-            apart = np.abs(fit.values - fits[0].values)[:2] / self._scan.steps[:2]
-            is_likely = fit.log_likelihood > fits[0].log_likelihood - _RIVAL_LOG_ODDS
-            if is_likely and apart.max() > _RIVAL_STEPS:
-                up, side = fit.values[:2]
-                return (
-                    f"azimuth {math.degrees(math.asin(side)):.0f}°, elevation "
-                    f"{math.degrees(math.acos(up)):.0f}° fits about as well: narrow search, or use "
-                    "more slots"
-                )
+    def _answer(self, best: _Candidate) -> tuple[np.ndarray, Rivals]:
+        """The likeliest values (8,), once other ranges have been tried too, and their rivals."""
+        rings, first = self._scan.rings, best.fits[0]
+        fits = best.fits + range_profile(self._rice, rings, best.powers, first)
+        top = max(fits, key=lambda fit: fit.log_likelihood)
+        if top is not first:
+            fits.append(self._rice.refit(best.powers, top))
+        fits.sort(key=lambda fit: -fit.log_likelihood)
+        return fits[0].values, sort_rivals(self._rice, rings, fits)
+
+
+def _doubt(rivals: Rivals) -> str | None:
+    """With two opposite states, the mirror image of the user about the specular direction gives
+    the same powers but for the curvature. With few readings, any side lobe may."""
+    if rivals.chance_elsewhere <= LEFT_OUT:
         return None
+    up, side, _ = rivals.elsewhere[0].place
+    return (
+        f"azimuth {math.degrees(math.asin(side)):.0f}°, elevation "
+        f"{math.degrees(math.acos(up)):.0f}° fits about as well: narrow search, or use more slots"
+    )

@@ -5,14 +5,12 @@ import math
 import numpy as np
 
 from nfirs_blocks.errors import InputError
-from nfirs_blocks.estimators.search_box import Grid
+from nfirs_blocks.estimators.rings import Rings
 from nfirs_blocks.limits import MAX_GRIDLESS_PRODUCTS, MAX_SCHEDULE_ENTRIES
 from nfirs_blocks.model.measurement import MeasurementModel
 
-_POINTS_A_CELL = 4  # power has twice the bandwidth of the field
-_RING_RAD = 0.6  # the phase between rings, at the edge of the panel
-_LEAST_OF_BEST = 0.6
-_BLOCK_ENTRIES = 1 << 20
+# Midway between the grid's points, a peak is a quarter of a beam off in each direction cosine.
+_GRID_SHARE = float(np.sinc(1 / 4)) ** 4
 
 
 class PowerScan:
@@ -20,36 +18,58 @@ class PowerScan:
     point costs one small regression, whose basis is worked out once."""
 
     def __init__(self, model: MeasurementModel, limits: np.ndarray) -> None:
-        scenario, layout = model.scenario, model.scenario.irs.layout
-        width_m, height_m = layout.extent_m
-        steps = [scenario.wavelength_m / (_POINTS_A_CELL * side) for side in (height_m, width_m)]
-        self.steps = np.array([*steps, 2 * _RING_RAD / scenario.wavenumber_rad_m])
-        self.steps[2] /= max(layout.radius_m, 1e-9) ** 2
-        axes = [Grid.over(*row) for row in zip(limits[0], limits[1], self.steps, strict=True)]
-        count, (slots, elements) = math.prod(a.size for a in axes), scenario.irs.schedule.shape
-        if count * slots > MAX_SCHEDULE_ENTRIES or count * slots * elements > MAX_GRIDLESS_PRODUCTS:
+        scenario, irs = model.scenario, model.scenario.irs
+        # Power has twice the bandwidth of the field.
+        self.rings = rings = Rings(irs.layout, 2 * scenario.wavenumber_rad_m, limits)
+        self.steps = np.array([rings.steps.up, rings.steps.across, rings.steps.curvature_per_m])
+        """In the coordinates of a place."""
+        most = min(MAX_SCHEDULE_ENTRIES, MAX_GRIDLESS_PRODUCTS // irs.elements) // irs.slots
+        count = math.ceil(rings.direction_count(rings.count) * rings.full_count)
+        if count <= most:  # only then is it safe to lay the rings out, and count exactly
+            count = sum(int(rings.ring(index).inside.sum()) for index in range(rings.count))
+        if count > most:
             raise InputError(
                 f"power alone would need a grid of {count} points for this panel, which is past "
                 "the limit: narrow search"
             )
-        self.shape = tuple(axis.size for axis in axes)
-        grids = np.meshgrid(*(axis.points() for axis in axes), indexing="ij")
-        self.points = np.stack(grids, axis=-1).reshape(count, 3)
-        self._bases = np.empty((count, 3, slots), np.float32)
-        size = max(_BLOCK_ENTRIES // elements, 1)
-        for first in range(0, count, size):
-            vectors = model.slot_vectors(self.points[first : first + size])
+        weights, self._bases = irs.coefficients * model.bs_response(), []
+        for ring in map(rings.ring, range(rings.count)):
+            vectors = rings.responses(ring, weights, scenario.wavelength_m, True)[:, ring.inside].T
             columns = np.stack([np.abs(vectors) ** 2, vectors.real, vectors.imag], axis=-1)
             columns -= columns.mean(axis=1, keepdims=True)
-            self._bases[first : first + size] = np.linalg.qr(columns)[0].swapaxes(1, 2)
+            self._bases.append(np.linalg.qr(columns)[0].swapaxes(1, 2).copy())
 
-    def peaks(self, readings: np.ndarray, count: int) -> np.ndarray:
-        """The best local maxima of the explained share, (count, 3) at most."""
+    def peaks(self, readings: np.ndarray, count: int, misfit_ratio: float) -> np.ndarray:
+        """The places (count, 3) at most of the best local maxima of the explained share.
+
+        Those are left out that must leave over ``misfit_ratio`` times what the best one leaves.
+        """
+        tops = self._tops((readings - readings.mean()) / np.linalg.norm(readings - readings.mean()))
+        tops = tops[1 - tops[:, 0] / _GRID_SHARE <= misfit_ratio * max(1 - tops[0, 0], 0)]
+        # Neighbouring rings show the same peak, and only its best is a local maximum.
+        cell, places = np.array([1.5 * self.steps[1], 1.5 * self.steps[0], 1]), []
+        for rank, (_, across, up, index) in enumerate(tops):
+            if not (np.abs(tops[:rank, 1:] - tops[rank, 1:]) <= cell).all(axis=1).any():
+                *angles, range_m = self.rings.place(across, up, self.rings.reach_at(index + 0.5))
+                places.append([*angles, 1 / range_m])
+                if len(places) == count:
+                    break
+        return np.array(places)
+
+    def _tops(self, readings: np.ndarray) -> np.ndarray:
+        """Each ring's local maxima, best first, as rows of share, across, up and ring."""
         from scipy.ndimage import maximum_filter
 
-        centred = (readings - readings.mean()).astype(np.float32)
-        explained = np.sum((self._bases @ centred) ** 2, axis=1).reshape(self.shape)
-        tops = np.flatnonzero(explained == maximum_filter(explained, 3, mode="nearest"))
-        shares = explained.ravel()[tops]
-        best = np.argsort(-shares)[:count]
-        return self.points[tops[best[shares[best] >= _LEAST_OF_BEST * shares.max()]]]
+        tops = []
+        for index, bases in enumerate(self._bases):
+            up, across, _, inside = self.rings.ring(index)
+            shares = np.zeros(inside.shape)
+            parts = (bases.reshape(-1, len(readings)) @ readings.astype(np.float32)).reshape(-1, 3)
+            shares[inside] = np.einsum("gk,gk->g", parts, parts)
+            rows, columns = np.nonzero(
+                inside & (shares == maximum_filter(shares, 3, mode="nearest"))
+            )
+            place = across.points()[columns], up.points()[rows], np.full(len(rows), index)
+            tops.append(np.column_stack([shares[rows, columns], *place]))
+        found = np.concatenate(tops)
+        return found[np.argsort(-found[:, 0])]

@@ -65,7 +65,7 @@ def stored_bench(folder):
         if count:
             bench = calibrated_scenario(fit_bench(scenario, soundings, places_m[:count]))
         estimates, seconds = estimate_all(bench, np.load(folder / "Y.npy"))
-        yield position_row(f"made elsewhere, {count} places", estimates, true_m, seconds)
+        yield position_row(f"another simulator, {count} places", estimates, true_m, seconds)
 
 
 def our_benches(rng, benches):

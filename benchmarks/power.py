@@ -1,6 +1,6 @@
 """The user's direction and the focus, from 64 power readings in a room.
 
-Give ``--cases FOLDER`` to add the room that was made elsewhere.
+Give ``--cases FOLDER`` to add a room from another simulator.
 """
 
 import argparse
@@ -105,7 +105,7 @@ def stored_room(folder):
     powers = np.abs(np.load(folder / "Y.npy")[:, :, 0]) ** 2
     for name, readings in (("200 MHz", powers.mean(axis=2)), ("one pilot", powers[:, :, 16])):
         estimates = [estimator.estimate(one) for one in readings]
-        yield *row(f"made elsewhere, {name}", estimates, true_m), "-", "-"
+        yield *row(f"another simulator, {name}", estimates, true_m), "-", "-"
 
 
 if __name__ == "__main__":

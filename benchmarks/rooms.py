@@ -1,6 +1,6 @@
 """Where ``ml`` puts the user in a room, with no options, and whether its error bars hold.
 
-Give ``--cases FOLDER`` to add the rooms that were made elsewhere: ``room/``, ``traced/`` and
+Give ``--cases FOLDER`` to add rooms from other simulators: ``room/``, ``traced/`` and
 ``openris/``, as far as the folder has them.
 """
 
@@ -174,7 +174,7 @@ def main():
     if flags.cases and (flags.cases / "room").is_dir():
         estimates, seconds, truths = stored_case(flags.cases / "room")
         rows.append(
-            position_row("made elsewhere", estimates, [t["position_m"] for t in truths], seconds)
+            position_row("another simulator", estimates, [t["position_m"] for t in truths], seconds)
         )
     for path in sorted(flags.cases.glob("traced/*.npz"), reverse=True) if flags.cases else ():
         row, more = traced_room(path, flags)

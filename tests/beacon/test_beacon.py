@@ -10,6 +10,7 @@ from helpers import json_lines, run_nfirs
 from nfirs_blocks.beacon.chain import AGC_IS_ON
 from nfirs_blocks.beacon.receiver import BeaconReceiver
 from nfirs_blocks.beacon.switch_log import parse_switch_log, soundings_in
+from nfirs_blocks.estimators import chained_phase
 from nfirs_blocks.ofdm.designs import DesignBook
 from nfirs_blocks.simulation.beacon_run import BeaconRun
 from nfirs_blocks.simulation.oscillator import Oscillator
@@ -132,3 +133,9 @@ def test_the_oscillator_has_the_allan_deviation_asked_for(rng, tau_s):
     phases_rad = np.unwrap(np.angle(oscillator.turn(np.ones(800_000, complex))))
     errors_s = phases_rad[:: round(4e3 * tau_s)] / (2 * np.pi * PANEL.carrier_hz)
     assert np.sqrt(np.mean(np.diff(errors_s, 2) ** 2) / 2) / tau_s == pytest.approx(1e-9, rel=0.15)
+
+
+def test_a_beacon_too_large_for_a_column_a_step_still_has_its_phase_fitted(recording, monkeypatch):
+    sounding = received(*recording)
+    monkeypatch.setattr(chained_phase, "_MOST_ENTRIES", 24 * sounding.tensor.size)
+    assert_found(sounding, 0.05)

@@ -128,7 +128,8 @@ def test_a_tolerance_keeps_the_error_bars_true_in_a_room():
     for seed in range(8):
         position_m = SMALL.bs.position_m + 0.03 * rng.normal(size=3)
         soundings += sounded(varied({"bs.position_m": position_m.tolist()}), 1, seed=seed)[0]
-    deviations = misses(varied({"bs.position_sigma_m": 0.03}), soundings)[1]
+    stated = {"bs.position_sigma_m": 0.03, "calibration.delay_offset_s": 0}
+    deviations = misses(varied(stated), soundings)[1]
     assert np.median(deviations) > 0.8 and deviations.max() < 3.5
 
 

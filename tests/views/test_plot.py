@@ -83,6 +83,8 @@ def test_a_lone_absurd_range_or_none_at_all(drawn):
 
 def test_labels_stay_inside_and_apart():
     size = np.array([300, 200])
-    corners = np.array(label_corners(["outside search, 50 m"] * 3, np.array([size - 5.0] * 3), size, 10))
+    corners = np.array(
+        label_corners(["outside search, 50 m"] * 3, np.array([size - 5.0] * 3), size, 10)
+    )
     assert (corners + np.array([70, 10]) <= size).all()
     assert np.diff(np.sort(corners[:, 1])).min() >= 10

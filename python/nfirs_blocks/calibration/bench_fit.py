@@ -14,8 +14,8 @@ from nfirs_blocks.calibration.noisy_slots import slot_scales
 from nfirs_blocks.calibration.place import Place, Setting, white_whitening
 from nfirs_blocks.calibration.states import StateFit
 from nfirs_blocks.calibration.wiring import Wiring
-from nfirs_blocks.estimators.local_noise import FORWARD_SCATTERING
-from nfirs_blocks.estimators.ml.thresholds import EFFECT_EVIDENCE
+from nfirs_blocks.estimators.false_alarm import price
+from nfirs_blocks.estimators.thresholds import FORWARD_SCATTERING, ROOM_ODDS_NATS
 from nfirs_blocks.model.measurement import TAPERS, Effects, MeasurementModel, without_static_part
 from nfirs_blocks.scenario.scenario import Ue
 from nfirs_blocks.scenario.stored_arrays import frozen_array
@@ -171,7 +171,7 @@ class BenchFit:
         for fit in (self, other):
             fit._choose_taper()
         squinting, plain = (self, other) if self.setting.effects.wideband else (other, self)
-        is_plain = plain._log_likelihood() > squinting._log_likelihood() + EFFECT_EVIDENCE / 3
+        is_plain = plain._log_likelihood() > squinting._log_likelihood() + ROOM_ODDS_NATS
         vars(self).update(vars(plain if is_plain else squinting))
 
     def _choose_taper(self) -> None:
@@ -179,7 +179,7 @@ class BenchFit:
             effects = [self.setting.effects._replace(taper=taper) for taper in TAPERS]
             trials = [dataclasses.replace(self.setting, effects=e) for e in effects]
             costs = [sum(place.cost(trial) for place in self.places) for trial in trials]
-            is_clear = min(costs) < costs[1] - EFFECT_EVIDENCE
+            is_clear = min(costs) < costs[1] - price(1)
             self.setting = trials[int(np.argmin(costs)) if is_clear else 1]
 
     def _set_squint(self, wideband: bool) -> None:

@@ -8,10 +8,6 @@ from nfirs_blocks.compiled import kernel
 from nfirs_blocks.kernels.algebra import cholesky, fill_phasors, solve_factored
 from nfirs_blocks.kernels.phase_walk import smooth_walk
 
-# A random walk is believed when it raises the log-likelihood by this much.
-_WALK_EVIDENCE = 5.0
-_SCATTERING_ABOVE = 2.0
-
 
 @kernel
 def drift_phases(
@@ -21,6 +17,7 @@ def drift_phases(
     order: np.ndarray,
     pilots: np.ndarray,
     noise: float,
+    walk_price: float,
 ) -> tuple[np.ndarray, np.ndarray, float, float]:
     """The turn of each symbol at the middle pilot, its slope over pilots, its energy in noise
     variances, and the part of the turn that is linear in ``times``, as a rate.
@@ -45,7 +42,7 @@ def drift_phases(
     along_signal = 0.0
     for n in range(count):
         along_signal += 2 * swells[n] ** 2 / sums[2, n] / count if sums[2, n] > 0 else 0.0
-    noise = along_signal if along_signal > _SCATTERING_ABOVE * noise else noise
+    noise = max(noise, along_signal * (1 - 3 * math.sqrt(2 / count)))  # less three deviations
     # Regressors 1, t, f and t·f. Gains and delays would absorb 1 and f, so those are not applied.
     normal, right = np.zeros((4, 4)), np.zeros((4, 1))
     for n in range(count):
@@ -65,7 +62,7 @@ def drift_phases(
         if sums[2, n] > 0:
             errors[k] = sums[0, n] / sums[2, n] - ramp[0, 0] - phases[n]
         precisions[k], ordered_times[k] = 2 * sums[2, n] / noise, times[n]
-    walk, moved = smooth_walk(ordered_times, errors, precisions, _WALK_EVIDENCE), 0.0
+    walk, moved = smooth_walk(ordered_times, errors, precisions, walk_price), 0.0
     for k in range(count):
         n = order[k]
         phases[n] += walk[k]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nfirs_blocks.errors import InputError
+from nfirs_blocks.estimators.bearing import Bearing, place_covariances_m2
 from nfirs_blocks.model.course import COURSE_FIELDS, Course
 from nfirs_blocks.model.paths import Paths
 from nfirs_blocks.model.scoring import decibels
@@ -32,7 +33,7 @@ class User:
     position_m: np.ndarray | None
     """In the room, like the next. Angles and range are from the panel."""
     covariance_m2: np.ndarray | None
-    """(3, 3); also None where an angle cannot be measured."""
+    """(3, 3). Along an angle that a line array cannot measure, it is as wide as ``search``."""
     power_share: float
     filtered_position_m: np.ndarray | None = None
     """From all soundings so far. Like the next two, it is in the room and only a tracker's."""
@@ -40,6 +41,8 @@ class User:
     """How far the user moves in one sounding."""
     velocity_m_s: np.ndarray | None = None
     """None also where soundings have no times."""
+    bearing: Bearing | None = None
+    """The direction from the panel's centre, which needs no range."""
 
     def direction_only(self) -> "User":
         return replace(self, range_m=None, position_m=None, covariance_m2=None)
@@ -132,12 +135,16 @@ class Estimate:
                     path[key] = dict(zip(COURSE_FIELDS, row, strict=True))
         covariances = []
         if self.bound:
-            covariances = self.pose.covariance_to_room(self.bound.position_covariance_m2).tolist()
+            covariances_m2 = place_covariances_m2(self.scenario, self.bound)
+            covariances = self.pose.covariance_to_room(covariances_m2).tolist()
         for path, rows in zip(record["paths"], covariances, strict=False):
             path["position_covariance_m2"] = rows if math.isfinite(rows[0][0]) else None
         no_bound: dict[str, Any] = {"channel_nmse_db": None, "paths": []}
         record["crlb"] = self.bound.to_record() if self.bound else no_bound
         record["user"] = self._user_record(self.user, record["paths"]) if self.user else None
+        if self.user and self.user.covariance_m2 is not None:  # it also allows for a cable
+            own = record["paths"][self.user.path]
+            own["position_covariance_m2"] = self.user.covariance_m2.tolist()
         if not self.user:
             record["user_reason"] = self.user_reason or self.reason
         record["outside_paths"] = self._path_records(self.outside_paths)
@@ -173,6 +180,7 @@ class Estimate:
             "position_m": None if user.position_m is None else user.position_m.tolist(),
             "covariance_m2": None if user.covariance_m2 is None else user.covariance_m2.tolist(),
             "power_share": user.power_share,
+            "bearing": user.bearing and user.bearing.to_record(),
         }
         if user.step_m is not None:
             for key in ("filtered_position_m", "step_m", "velocity_m_s"):

@@ -10,7 +10,7 @@ import numpy as np
 
 from nfirs_blocks.errors import InputError
 from nfirs_blocks.estimators.chained_phase import ChainedPhase
-from nfirs_blocks.estimators.drift import with_walk_if_motion, without_drift
+from nfirs_blocks.estimators.drift import Drift, before_receiver
 from nfirs_blocks.estimators.estimate import Estimate
 from nfirs_blocks.estimators.given import (
     Network,
@@ -20,11 +20,11 @@ from nfirs_blocks.estimators.given import (
 )
 from nfirs_blocks.estimators.interface import Options
 from nfirs_blocks.estimators.lone_path import LonePath
+from nfirs_blocks.estimators.phase_errors import PhaseErrors, with_any_errors
 from nfirs_blocks.estimators.report import Reporter, without_paths
 from nfirs_blocks.estimators.solution import Solution
 from nfirs_blocks.estimators.solver import Solver, make_solver
 from nfirs_blocks.kernels.jacobian import energy
-from nfirs_blocks.model.bands import squints_far
 from nfirs_blocks.model.paths import Paths
 from nfirs_blocks.model.sounding import Sounding
 from nfirs_blocks.model.symbol_times import SymbolTimes, frame_times
@@ -150,25 +150,31 @@ class Estimator:
         tensor = (tensor.view(float) * (1 / scale)).view(complex)
         if prior is not None:
             prior = prior.with_gain(prior.gain / scale)
-        if sounding.phase_steps_rad is not None and ChainedPhase.can_fit(tensor):
-            solution = self._solve_chained(solver, tensor, prior, sounding)
-        else:
-            solution = _solve(solver, tensor, prior, sounding)
+        solution = self._solve(solver, tensor, prior, sounding)
         if not math.isfinite(solution.noise * power):
             return without_paths(sounding, "invalid", f"{self.method} gave NaN or infinity")
         return self._reporter.estimate(solver, solution, sounding, scale)
 
-    def _solve_chained(
+    def _solve(
         self, solver: Solver, tensor: np.ndarray, prior: Paths | None, sounding: Sounding
     ) -> Solution:
-        """Paths would pile up to imitate the walk, so it is first fitted with one alone."""
-        if self._lone is None or self._lone.scenario is not solver.scenario:
-            self._lone = LonePath(solver.scenario, self._lone)
-        walk = ChainedPhase(tensor, sounding, self.scenario.ofdm.pilot_offsets_hz)
-        walk.fitted(self._lone.solver, self._lone.solution(tensor))
-        return walk.fitted(
-            solver, solver.review(walk.tensor, solver.solve(walk.tensor, prior), prior)
-        )
+        """Phase errors are taken out before the review, which would take them for scattering."""
+        offsets_hz = self.scenario.ofdm.pilot_offsets_hz
+        if (steps_rad := sounding.phase_steps_rad) is not None:
+            # Further paths would imitate so strong a walk, so it is first fitted with one alone.
+            if self._lone is None or self._lone.scenario is not solver.scenario:
+                self._lone = LonePath(solver.scenario, self._lone)
+            errors = PhaseErrors(ChainedPhase(tensor, steps_rad, offsets_hz), tensor)
+            errors.fitted(self._lone.solver, self._lone.solution(tensor))
+            solution = errors.fitted(solver, solver.solve(errors.tensor, prior))
+            return errors.reviewed(solver, solution, prior)
+        solution = solver.solve(tensor, prior)
+        if (walk_rad := sounding.walk_rad) is not None:
+            tensor, solution = before_receiver(solver, tensor, solution, walk_rad, prior)
+        if sounding.symbol_times_s is None:
+            return solver.review(tensor, solution, prior)
+        drift = Drift(sounding.symbol_times_s, offsets_hz)
+        return with_any_errors(drift, solver, tensor, solution, prior)
 
     def _solver(self, design: Scenario | None, has_absolute_delay: bool) -> Solver:
         """For the scenario's own design, or for another. The last other one is remembered."""
@@ -195,27 +201,6 @@ class Estimator:
         if scenario.fingerprint != design.fingerprint:
             raise InputError("a sounding was made with another carrier, OFDM or frame layout")
         return scenario
-
-
-def _solve(solver: Solver, tensor: np.ndarray, prior: Paths | None, sounding: Sounding) -> Solution:
-    """Drift is taken out before the review, which would take it for a fault of the model."""
-    solution, may_drift = solver.solve(tensor, prior), sounding.symbol_times_s is not None
-    if sounding.walk_rad is not None:
-        tensor, solution = with_walk_if_motion(solver, tensor, solution, sounding.walk_rad, prior)
-    received = tensor
-    if may_drift and solution.fit.size:
-        tensor, solution = without_drift(solver, tensor, solution, sounding, may_search=True)
-    reviewed = solver.review(tensor, solution, prior)
-    has_found_squint = reviewed.model.effects.wideband and not solution.model.effects.wideband
-    if tensor is not received and has_found_squint and squints_far(solution.model.scenario):
-        # That drift was measured against paths that could not fit, and was none.
-        solution = solver.solve(received, prior, solution.model.varied(wideband=True))
-        tensor, solution = without_drift(solver, received, solution, sounding, may_search=True)
-        reviewed = solver.review(tensor, solution, prior)
-    reviewed = reviewed._replace(drift_hz=solution.drift_hz) if solution.drift_hz else reviewed
-    if may_drift and reviewed.fit.size and reviewed.model is not solution.model:
-        return without_drift(solver, tensor, reviewed, sounding, may_search=False)[1]
-    return reviewed
 
 
 def _unusable(sounding: Sounding, tensor: np.ndarray) -> Estimate:

@@ -1,14 +1,19 @@
 """How much energy the best path can draw from pure noise, in noise variances."""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammainccinv
 
 from nfirs_blocks.estimators.search_box import delay_window_m
+from nfirs_blocks.estimators.thresholds import EFFECT_FALSE_ALARM
 from nfirs_blocks.kernels.parameters import COS_ELEVATION, CURVATURE, SIN_AOD, SIN_AZIMUTH
 from nfirs_blocks.model.measurement import MeasurementModel
 from nfirs_blocks.scenario.scenario import SPEED_OF_LIGHT_M_S
+
+_SLOT_SUM_ODDS = 200  # for each cell; the peaks between the cells make that a few percent in all
 
 
 class NoiseLevels(NamedTuple):
@@ -48,7 +53,7 @@ def noise_levels(
     curvature = spans[CURVATURE] * wavenumber * math.hypot(y_m**2, z_m**2) / math.sqrt(5)
     angles = [spans[COS_ELEVATION] * wavenumber * z_m, spans[SIN_AZIMUTH] * wavenumber * y_m]
     ranges = [curvature + lag] if delay == "tied" else [curvature, lag]
-    slot_sum = noise_energy_level(model.slots, 16 * (1 + aod) * (1 + lag))
+    slot_sum = noise_energy_level(model.slots, _SLOT_SUM_ODDS * (1 + aod) * (1 + lag))
     path, direction = (
         _level(lengths, false_alarm) for lengths in ([*angles, aod, *ranges], [*angles, curvature])
     )
@@ -70,13 +75,15 @@ def _level(lengths: list[float], false_alarm: float) -> float:
     return level
 
 
+@cache
 def noise_energy_level(entries: float, odds: float) -> float:
-    """The energy that so many complex noise values of variance 1 pass less than once in ``odds``.
+    """The energy that so many complex noise values of variance 1 pass once in ``odds``."""
+    return float(gammainccinv(entries, 1 / odds))
 
-    This is Wilson and Hilferty's cube for the χ² quantile, at √(2 ln odds) deviations.
-    """
-    deviations = math.sqrt(2 * math.log(odds))
-    return entries * (1 - 1 / (9 * entries) + deviations / (3 * math.sqrt(entries))) ** 3
+
+def price(parameters: float) -> float:
+    """The log-likelihood that so many needless real parameters gain with ``EFFECT_FALSE_ALARM``."""
+    return noise_energy_level(parameters / 2, 1 / EFFECT_FALSE_ALARM) if parameters else 0.0
 
 
 def _spread(count: int, spacing: float) -> float:

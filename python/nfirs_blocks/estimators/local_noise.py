@@ -19,10 +19,6 @@ from nfirs_blocks.model.measurement import MeasurementModel
 SLOTS_A_PATH = 2.5
 """The noise that a path takes up in the slots: its gain, and three real coordinates."""
 
-# The slots measure scattering as a mean over all of the panel's beams. But only π/4 of those are
-# real directions, and the elements favour the front, where users are: 4/π, times 1.2 for cos θ.
-FORWARD_SCATTERING = 1.5
-
 
 @kernel
 def noise_along_paths(factors: Factors, weights: np.ndarray, residual: np.ndarray) -> np.ndarray:

@@ -2,12 +2,13 @@
 
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
 
 from nfirs_blocks.estimators.interface import Options
 from nfirs_blocks.estimators.solution import Solution
-from nfirs_blocks.estimators.solver import Solver, make_solver
+from nfirs_blocks.estimators.solver import make_solver
 from nfirs_blocks.kernels.parameters import FREE
 from nfirs_blocks.model.measurement import Effects, MeasurementModel, without_static_part
 from nfirs_blocks.scenario.irs import StateMap
@@ -24,7 +25,7 @@ class LonePath:
         steps = np.diff(irs.coefficients, axis=0)
         irs = dataclasses.replace(irs, schedule=steps, state_map=StateMap(), gains=None)
         options = Options(paths=1, delay="free", static_path=False)
-        self.solver: Solver = make_solver(
+        self.solver: Any = make_solver(
             dataclasses.replace(scenario, irs=irs),
             "ml",
             options,
@@ -53,4 +54,4 @@ class LonePath:
 
     def _of_steps(self, tensor: np.ndarray) -> Solution:
         steps = np.diff(tensor, axis=0)
-        return self.solver.solve(steps / (math.sqrt(np.mean(np.abs(steps) ** 2)) or 1.0), None)
+        return self.solver.strongest_path(steps / (math.sqrt(np.mean(np.abs(steps) ** 2)) or 1.0))

@@ -9,21 +9,23 @@ import numpy as np
 from nfirs_blocks.estimators.channel import channel_estimate
 from nfirs_blocks.estimators.estimate import Estimate
 from nfirs_blocks.estimators.search_box import at_edge, beyond, coordinate_limits, is_clear_inside
-from nfirs_blocks.estimators.solution import ROUNDING_POWER, Solution
+from nfirs_blocks.estimators.solution import NO_DIRECTION, ROUNDING_POWER, Solution
 from nfirs_blocks.estimators.solver import Solver
-from nfirs_blocks.estimators.user import FAIR_SHARE, first_arrival, user_of
+from nfirs_blocks.estimators.thresholds import (
+    FAIR_SHARE,
+    KNOWN_RANGE_SHARE,
+    MOST_DIFFUSE_SHARE,
+    NOISE_MARGIN,
+)
+from nfirs_blocks.estimators.user import first_arrival, user_of
 from nfirs_blocks.kernels.jacobian import energy
-from nfirs_blocks.kernels.parameters import FREE
+from nfirs_blocks.kernels.parameters import CURVATURE, FREE
 from nfirs_blocks.model.crlb import ROW_FIELDS, Bound
 from nfirs_blocks.model.paths import DELAY_MODES, Paths
 from nfirs_blocks.model.scoring import decibels
 from nfirs_blocks.model.sounding import Sounding
 from nfirs_blocks.scenario.scenario import Scenario
 
-# A residual this many times the noise that the receiver measured is a poor fit, even if white.
-_NOISE_MARGIN = 4.0
-# Past this share of the power, what no path explains is more than a room does to a line of sight.
-_MOST_DIFFUSE_SHARE = 0.8
 _CAUSES = "check irs.order, irs.states and bs, or let nfirs calibrate --positions find them"
 
 
@@ -39,6 +41,7 @@ class Reporter:
     def __init__(self, scenario: Scenario) -> None:
         self._pose, self._limits = scenario.irs.pose, coordinate_limits(scenario)
         self._blind_angles, self._scenario = scenario.blind_angles, scenario
+        self._floor_advice = _floor_advice(scenario)
 
     def estimate(
         self, solver: Solver, solution: Solution, sounding: Sounding, scale: float
@@ -47,26 +50,37 @@ class Reporter:
         model, fit = solution.model, solution.fit
         noise_variance = solution.noise * (model.colour.floor if model.colour else 1) * scale**2
         warning = solution.warning or _excess_noise(solution, sounding, noise_variance)
-        if not _stands_out(solver, solution):
+        energies = solution.path_energies() if model.colour and fit.size else None
+        if not _stands_out(solver, solution, energies):
             reason = "no path stands out from the noise"
             if not model.colour:
                 noise_variance = energy(solution.packed) / model.entries * scale**2
             status = "poor_fit" if warning else "no_signal"
             reason = f"{reason}, yet {warning}" if warning else reason
-            return without_paths(sounding, status, reason, noise_variance)
+            return without_paths(sounding, status, reason + self._floor_advice, noise_variance)
         whole, powers = solution.bound(scale), [abs(gain) ** 2 for gain in fit.gains.tolist()]
         as_prior = whole.paths if model.times else None
         whole = _as_reported(whole, solution, sounding, noise_variance)
         path_power = sum(powers)
-        diffuse_power = _diffuse_power(solution, path_power)
+        diffuse_power = 0.0 if energies is None else _diffuse_power(solution, path_power, energies)
         diffuse_share = diffuse_power / (path_power + diffuse_power)
-        if diffuse_share > _MOST_DIFFUSE_SHARE:
+        if diffuse_share > MOST_DIFFUSE_SHARE:
             warning = warning or f"{diffuse_share:.0%} of the signal follows no path: {_CAUSES}"
         inside, edges = self._inside(fit.coordinates)
         outside = [path for path in range(fit.size) if path not in inside]
         bound = whole.of_paths(np.array(inside, int)) if outside else whole
         first, has_detour = first_arrival(solution, whole), solution.detours()
+        if self._floor_advice and self._is_too_near(whole, first):
+            warning = f"the first arrival is at the edge of search or nearer{self._floor_advice}"
+        elif warning == NO_DIRECTION:
+            warning += self._floor_advice
         user, user_reason, share = None, None, powers[first] / (path_power + diffuse_power)
+        if share < FAIR_SHARE and energies is not None:
+            # A bent wave may be fitted as several paths in one cell. The strongest stands for it.
+            is_same = solution.in_cell_of(first)
+            first = int(is_same.argmax())
+            by_gain = powers[first] / (path_power + diffuse_power)
+            share = max(by_gain, _received_share(solution, energies, is_same))
         if first in outside:
             user_reason = f"the first arrival is outside search, at {_place(whole.paths, first)}"
             if share >= FAIR_SHARE or not inside:
@@ -80,7 +94,10 @@ class Reporter:
             )
         else:
             path = inside.index(first)
-            user = user_of(bound, path, share, "range_m" in edges.get(path, ()), self._pose)
+            is_held = "range_m" in edges.get(path, ())
+            user = user_of(
+                self._scenario, bound, path, share, is_held, solution.cable_variance_m2()
+            )
         delay = DELAY_MODES[FREE if any(has_detour[p] for p in inside) else solution.delay_mode]
         channel = channel_estimate(solution, whole.paths, scale, whole.channel_nmse)
         return Estimate(
@@ -106,6 +123,12 @@ class Reporter:
             build_channel=channel.build,
         )
 
+    def _is_too_near(self, bound: Bound, path: int) -> bool:
+        """Whether a path with a known range is held at the lowest of ``search``, or has left it."""
+        range_m = bound.paths.range_m[path]
+        is_known = bound.deviations["range_m"][path] < KNOWN_RANGE_SHARE * range_m
+        return bool(is_known and range_m * self._limits[1, CURVATURE] < 1 + 1e-9)
+
     def _inside(self, rows: np.ndarray) -> tuple[list[int], dict[int, tuple[str, ...]]]:
         """The paths inside ``search``, and the fields of each of them that are at its edge."""
         if is_clear_inside(rows, self._limits):
@@ -123,6 +146,14 @@ class Reporter:
 
 
 _NO_PATHS = Paths.none()
+
+
+def _floor_advice(scenario: Scenario) -> str:
+    """Nobody has promised that the user is beyond a lowest range that was not stated."""
+    if "range_m" in (scenario.settings.get("search") or ()):
+        return ""
+    nearest_m = scenario.search.range_m[0]
+    return f"; if the user may be nearer than {nearest_m:.3g} m, lower search.range_m"
 
 
 def _as_reported(
@@ -152,14 +183,20 @@ def _as_reported(
     return Bound(paths, bound.channel_nmse, bound.covariance, spread, noise_variance)
 
 
-def _diffuse_power(solution: Solution, path_power: float) -> float:
+def _diffuse_power(solution: Solution, path_power: float, energies: np.ndarray) -> float:
     """As a squared gain. An aimed schedule lifts the paths over scattering, but not over the
     panel's own errors. Which of the two this is cannot be told, so the smaller reading counts."""
     model = solution.model
-    if not model.colour:
-        return 0.0
-    as_received = path_power * model.colour.diffuse_energy / solution.path_energies().sum()
+    assert model.colour
+    as_received = path_power * model.colour.diffuse_energy / energies.sum()
     return float(min(model.diffuse_power, as_received))
+
+
+def _received_share(solution: Solution, energies: np.ndarray, is_own: np.ndarray) -> float:
+    """Among scattering, a reflection may be put in a side lobe of the schedule, with any gain. What
+    arrived of it is known all the same."""
+    assert solution.model.colour
+    return float(energies[is_own].sum() / (energies.sum() + solution.model.colour.diffuse_energy))
 
 
 def _weak_arrival(paths: Paths, first: int, share: float, is_room: bool) -> str:
@@ -195,11 +232,7 @@ def _model_record(
 
 def _excess_noise(solution: Solution, sounding: Sounding, noise_variance: float) -> str | None:
     measured = sounding.noise_variance
-    if (
-        solution.noise <= ROUNDING_POWER
-        or not measured
-        or noise_variance < _NOISE_MARGIN * measured
-    ):
+    if solution.noise <= ROUNDING_POWER or not measured or noise_variance < NOISE_MARGIN * measured:
         return None
     return (
         f"the residual is {10 * math.log10(noise_variance / measured):.0f} dB above the receiver's "
@@ -207,14 +240,14 @@ def _excess_noise(solution: Solution, sounding: Sounding, noise_variance: float)
     )
 
 
-def _stands_out(solver: Solver, solution: Solution) -> bool:
+def _stands_out(solver: Solver, solution: Solution, energies: np.ndarray | None) -> bool:
     # Paths that a method chose have passed this test. Those forced on noise prop each other up.
     fit, margin = solution.fit, 1.1 if solver.options.paths else 0.95
     model, level = solution.model, margin * solver.levels.path * max(solution.noise, ROUNDING_POWER)
     if not fit.size:
         return False
-    if model.colour:
-        return bool(solution.path_energies().max() > level * model.colour.floor)
+    if model.colour and energies is not None:
+        return bool(energies.max() > level * model.colour.floor)
     is_as_measured = not model.effects.static_path and model.slot_scales is None
     together = (model.entries if is_as_measured else energy(solution.packed)) - fit.cost
     if together < level:

@@ -1,21 +1,21 @@
 """Paths fitted to a tensor, and the model in which they were."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from nfirs_blocks.kernels.factors import Factors, centre_excess_m
+from nfirs_blocks.kernels.factors import Factors
 from nfirs_blocks.kernels.jacobian import energy, path_tensor
 from nfirs_blocks.kernels.parameters import (
     COORDINATES,
-    CURVATURE,
-    DELAY_M,
+    DISTINCT_SHARE,
     DOPPLER_HZ,
     FREE,
     HAS_DETOUR,
     ROW,
-    TIED,
+    UNIQUE_ENERGY,
     UNKNOWNS,
 )
 from nfirs_blocks.model.coordinates import coordinates_of, fields_of
@@ -23,13 +23,14 @@ from nfirs_blocks.model.crlb import Bound, bound_from_factors
 from nfirs_blocks.model.measurement import MeasurementModel
 from nfirs_blocks.model.paths import DELAY_MODES, Paths
 from nfirs_blocks.model.tolerances import bounded
-from nfirs_blocks.scenario.scenario import SPEED_OF_LIGHT_M_S
 
 ROUNDING_POWER = 1e-13
 """A residual this far below the tensor's power is single-precision rounding, and counts as none."""
 
-UNIQUE_ENERGY, DISTINCT_SHARE = range(2)
-"""The columns of ``Fit.separation``."""
+NO_DIRECTION = (
+    "no direction stands out from the scattering: add slots, limit the angles of search, or check "
+    "the schedule's element order"
+)
 
 _NO_VECTORS = np.empty((1, 0, 1), complex)
 
@@ -96,14 +97,14 @@ class Solution(NamedTuple):
     """Why it cannot be trusted, and the remedy."""
     inflation: np.ndarray | None = None
     """In coloured noise, what each path's variances must be multiplied by, (L,)."""
-    squint_error_chance: float = 0.0
-    """The chance that the choice for or against squint is wrong, which would shift each delay."""
+    spread: np.ndarray | None = None
+    """What rival answers and the model's own error add, in the rows of ``Bound``."""
+    cable_variance_m2: Callable[[], float] = float
+    """Works out what the chance of an unseen cable adds to the variance of a user's range."""
     drift_covariance: np.ndarray | None = None
     """What the unknown part of a phase walk adds, in the rows of ``Bound``."""
     drift_hz: float = 0.0
     """The frequency that was taken out of the whole tensor before the paths were fitted."""
-    is_first_look: bool = False
-    """Whether the search stopped at the strongest path, as the rest looked like a room."""
 
     @classmethod
     def of_paths(
@@ -136,6 +137,11 @@ class Solution(NamedTuple):
         flags = self.fit.coordinates[:, HAS_DETOUR].tolist()
         return [True] * len(flags) if self.delay_mode == FREE else list(map(bool, flags))
 
+    def in_cell_of(self, path: int) -> np.ndarray:
+        """Whether each path is within one cell of this one in direction, AoD and delay, (L,)."""
+        cells = np.array(self.model.in_cells(self.fit.coordinates))
+        return np.abs(cells - cells[path]).max(axis=1) < 1
+
     def path_energies(self) -> np.ndarray:
         """Of each path by itself in the tensor as measured, but for any static part, (L,)."""
         white = self.model.coloured(None)
@@ -163,13 +169,8 @@ class Solution(NamedTuple):
         )
         evaluated = self.model.sensing, paths, fit.coordinates, fit.factors
         bound = bound_from_factors(*evaluated, noise, delay, tolerance, self.inflation)
-        if self.inflation is not None and self.squint_error_chance and self.delay_mode == TIED:
-            for path, row in enumerate(fit.coordinates):
-                rows = UNKNOWNS * path + np.array([CURVATURE, DELAY_M])
-                shift = np.array([not row[HAS_DETOUR], 1 / SPEED_OF_LIGHT_M_S])
-                shift *= centre_excess_m(self.model.sensing, row)
-                spread = self.squint_error_chance * np.outer(shift, shift)
-                bound.covariance[np.ix_(rows, rows)] += spread
+        if self.spread is not None:
+            bound.covariance[:] += self.spread
         if self.drift_covariance is not None:
             units = np.tile([*[1.0] * COORDINATES, scale, scale], fit.size)
             bound.covariance[:] += self.drift_covariance * np.outer(units, units)

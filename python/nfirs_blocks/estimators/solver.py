@@ -28,10 +28,8 @@ class Solver(Protocol):
     def set_times(self, times: SymbolTimes | None) -> None:
         """Those of the tensors that follow. With none, their paths hold still."""
 
-    def solve(
-        self, tensor: np.ndarray, prior: Paths | None, model: MeasurementModel | None = None
-    ) -> Solution:
-        """Search in the simplest model that the options allow, or in that of an earlier call."""
+    def solve(self, tensor: np.ndarray, prior: Paths | None, paths_only: bool = False) -> Solution:
+        """Search. With ``paths_only``, keep to the simplest model that the options allow."""
 
     def polish(self, tensor: np.ndarray, solution: Solution) -> Solution:
         """Move a solution to a tensor that has barely changed."""
@@ -93,9 +91,7 @@ class _PlainSolver:
     def set_times(self, times: SymbolTimes | None) -> None:
         """A plain method holds its paths still."""
 
-    def solve(
-        self, tensor: np.ndarray, prior: Paths | None, model: MeasurementModel | None = None
-    ) -> Solution:
+    def solve(self, tensor: np.ndarray, prior: Paths | None, paths_only: bool = False) -> Solution:
         paths = self._refit(tensor, prior) if prior and self._refit else self._method.fit(tensor)
         return self._solution(tensor, paths)
 

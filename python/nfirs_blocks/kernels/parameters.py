@@ -54,3 +54,6 @@ SLOT_VECTORS, FRAME_VECTORS, PILOT_VECTORS = (
 )
 
 TIED, OFFSET, FREE = range(3)  # the order of DELAY_MODES
+
+UNIQUE_ENERGY, DISTINCT_SHARE = range(2)
+"""The columns of a fit's ``separation``."""

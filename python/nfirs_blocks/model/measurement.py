@@ -27,7 +27,7 @@ and cos θ to the wave's own 1/d."""
 
 # Errors of interpolation between bands, at the worst element, which is ten times their RMS.
 # What the noise's colour stands for is far larger.
-_EXACT_TOLERANCE, _COLOURED_TOLERANCE, _ROOM_TOLERANCE = 1e-9, 3e-3, 6e-2
+_EXACT_TOLERANCE, _COLOURED_TOLERANCE = 1e-9, 6e-2
 
 _NO_TIMES, _NO_BASIS = np.empty(0), np.empty((0, 0), complex)
 
@@ -78,13 +78,10 @@ class MeasurementModel:
         slot_scales: np.ndarray | None = None,
         shared: dict[tuple[Any, ...], Any] | None = None,
         times: SymbolTimes | None = None,
-        is_rough: bool = False,
     ) -> None:
         self.scenario, self.colour = scenario, colour
         self.effects = effects._replace(taper=scenario.irs.taper) if scenario.irs.taper else effects
         self.slot_scales, self.times = slot_scales, times
-        self.is_rough = is_rough
-        """Whether responses need only be good to -45 dB, as in a room."""
         self._shared = {} if shared is None else shared
         slots, frames, pilots = scenario.tensor_shape
         self.slots = max(slots - effects.static_path, 1)
@@ -108,17 +105,18 @@ class MeasurementModel:
     def moving(self, times: SymbolTimes | None) -> "MeasurementModel":
         return self._relative(self.effects, self.colour, self.slot_scales, times)
 
-    def roughened(self) -> "MeasurementModel":
-        parts = self.effects, self.colour, self.slot_scales, self._shared, self.times
-        return MeasurementModel(self.scenario, *parts, is_rough=True)
-
     @cached_property
     def sensing(self) -> Sensing:
+        return self._rough_sensing if self.colour else self._sensing(_EXACT_TOLERANCE)
+
+    @cached_property
+    def _rough_sensing(self) -> Sensing:
+        return self._sensing(_COLOURED_TOLERANCE)
+
+    def _sensing(self, tolerance: float) -> Sensing:
         scenario, colour = self.scenario, self.colour
         if self.times:
-            return self._moving_sensing(self.times)
-        tolerance = _COLOURED_TOLERANCE if colour else _EXACT_TOLERANCE
-        tolerance = _ROOM_TOLERANCE if self.is_rough else tolerance
+            return self._moving_sensing(self.times, tolerance)
         _, wideband, taper = self.effects
         bands = self._once(
             ("bands", wideband and tolerance),
@@ -152,19 +150,23 @@ class MeasurementModel:
             frame_basis=_NO_BASIS,
         )
 
-    def _moving_sensing(self, times: SymbolTimes) -> Sensing:
+    def _moving_sensing(self, times: SymbolTimes, tolerance: float) -> Sensing:
         bare, slots = self._relative(Effects(), None, None, None).sensing, _NO_BASIS
         if self.colour:
             slots = self.slot_spectrum.basis
         elif self.effects.static_path or self.slot_scales is not None:
             slots = self.weighted(np.eye(len(times.slot_s), dtype=complex))
-        return self.moving(None).sensing._replace(
-            schedule=bare.schedule,
-            rough_schedule=bare.rough_schedule,
-            precoder=bare.precoder,
-            times_s=np.concatenate([times.slot_s, times.frame_s]),
-            slot_basis=np.ascontiguousarray(slots, complex),
-            frame_basis=self.colour.frames.basis if self.colour else _NO_BASIS,
+        return (
+            self.moving(None)
+            ._sensing(tolerance)
+            ._replace(
+                schedule=bare.schedule,
+                rough_schedule=bare.rough_schedule,
+                precoder=bare.precoder,
+                times_s=np.concatenate([times.slot_s, times.frame_s]),
+                slot_basis=np.ascontiguousarray(slots, complex),
+                frame_basis=self.colour.frames.basis if self.colour else _NO_BASIS,
+            )
         )
 
     def bs_response(self, offset_hz: float = 0.0) -> np.ndarray:
@@ -216,7 +218,7 @@ class MeasurementModel:
         return across, up, (scenario.ue.antennas - 1) / 2, 1 / scenario.ofdm.range_resolution_m
 
     def factors(self, coordinates: np.ndarray) -> Factors:
-        return path_factors(self.sensing, coordinates, self.is_rough)
+        return path_factors(self.sensing, coordinates, bool(self.colour))
 
     def whiten(self, tensor: np.ndarray) -> np.ndarray:
         """A tensor (Q, Ta, P) as the kernels fit it: packed, with no static part, and with
@@ -248,7 +250,9 @@ class MeasurementModel:
     ) -> np.ndarray:
         """The tensor without these paths, as measured: not whitened, and with any static part."""
         bare = self._relative(self.effects._replace(static_path=False), None, None, self.times)
-        left = bare.residual(pack_tensor(tensor), bare.factors(coordinates), gains)
+        sensing = bare._rough_sensing if self.colour else bare.sensing
+        factors = path_factors(sensing, coordinates, bool(self.colour))
+        left = subtract_paths(pack_tensor(tensor), factors, sensing.weights, gains)
         return unpack_tensor(left, self.scenario.ue.frames)
 
     @cached_property
@@ -328,13 +332,11 @@ class MeasurementModel:
             return self
 
         def build() -> MeasurementModel:
-            return MeasurementModel(
-                self.scenario, effects, colour, scales, self._shared, times, self.is_rough
-            )
+            return MeasurementModel(self.scenario, effects, colour, scales, self._shared, times)
 
         if colour or scales is not None:
             return build()
-        key = "model", effects, bool(times), self.is_rough
+        key = "model", effects, bool(times)
         if self._once(key, build).times is not times:  # only the latest times are kept
             self._shared[key] = build()
         return self._shared[key]

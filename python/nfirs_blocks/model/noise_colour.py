@@ -10,7 +10,7 @@ profile (the dense multipath of Richter's RIMAX, 2005), F from a profile over th
 departure, and G is a mix of the schedule's Gram matrix and the identity.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class Spectrum(NamedTuple):
     @classmethod
     def of(cls, covariance: np.ndarray) -> "Spectrum":
         if len(covariance) == 1:
-            return cls(np.ones((1, 1), complex), np.maximum(covariance[0].real, 0))
+            return cls(np.ones((1, 1), covariance.dtype), np.maximum(covariance[0].real, 0))
         powers, vectors = np.linalg.eigh(covariance)
         return cls(np.ascontiguousarray(vectors.conj().T), np.maximum(powers, 0))
 
@@ -43,6 +43,8 @@ class NoiseColour(NamedTuple):
     diffuse_energy: float = 0.0
     """What the residual had above the floor. The likelihood weighs the weak cells most, so the
     eigenvalues need not add up to it."""
+    learner: Any = None
+    """What learned it, and can go on from here."""
 
     def diffuse_variances(self, slots: Spectrum) -> np.ndarray:
         """The eigenvalues of G ⊗ F ⊗ C, (slots, Ta, P), given those of the Gram matrix."""

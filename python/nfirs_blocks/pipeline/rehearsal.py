@@ -39,4 +39,5 @@ def rehearsal() -> Iterator[Paths]:
         sounding = replace(sounding, tensor=tensor, link={"timing": "recovered"})
         Tracker(estimator).update(sounding).to_record()
         yield paths
+    estimator.estimate(simulate_sounding(scenario, still, rng, 30)).to_record()  # on one clock
     crlb(scenario, moving, 1.0)

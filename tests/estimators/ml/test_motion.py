@@ -144,7 +144,9 @@ def test_a_user_who_moves_in_a_room(turns):
         miss_m = found.user.position_m - user.points_m[0]
         assert np.linalg.norm(miss_m) < 0.12
         assert miss_m @ np.linalg.solve(found.user.covariance_m2, miss_m) < 14
-        assert found.paths.doppler_hz[found.user.path] * period_s == pytest.approx(turns, abs=0.2)
+        sigma_hz = found.bound.deviations["doppler_hz"][found.user.path]
+        assert sigma_hz * period_s < 0.12
+        assert abs(found.paths.doppler_hz[found.user.path] - turns / period_s) < 3 * sigma_hz
 
 
 @pytest.mark.parametrize("faults", [{}, {"room": True, "direct_path_db": None}])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nfirs_blocks.errors import InputError
-from nfirs_blocks.estimators.rings import Rings, Values
+from nfirs_blocks.estimators.rings import Rings
 from nfirs_blocks.estimators.search_box import Grid
 from nfirs_blocks.limits import MAX_GRIDLESS_PRODUCTS, MAX_SEARCH_CELLS
 from nfirs_blocks.model.measurement import MeasurementModel, without_static_part
@@ -24,6 +24,8 @@ class RingAtoms(NamedTuple):
     across: Grid
     atoms: np.ndarray
     """A ``scan_table`` for each sub-band. Atoms outside the limits are zero."""
+    log_levels: np.ndarray
+    """Of each atom's energy before it was normalised, (G,)."""
 
 
 RingStore = OrderedDict[tuple[object, int], RingAtoms]
@@ -77,7 +79,6 @@ class Codebook:
         step_share = 1.0 if irs.slots >= FEW_MEASUREMENTS else 0.6
         self.rings = rings = _shared_rings(irs.layout, wavenumber, tuple(limits.flat), step_share)
         self.across_step, self.up_step, _ = rings.steps
-        self.corner_rad_per_curvature = wavenumber * irs.layout.radius_m**2 / 2
         self.ring_count = min(rings.count, most_rings or rings.count)
         self._store, self._name = store, object()
         directions = rings.direction_count(self.ring_count)
@@ -123,7 +124,7 @@ class Codebook:
         rows = np.concatenate([np.dstack([real, imag]), np.dstack([imag, -real])]).swapaxes(0, 1)
         best = [(-1.0, 0.0, 0.0, 0)] * count
         for index in range(min(ring_step // 3, self.ring_count - 1), self.ring_count, ring_step):
-            _, across, atoms = self.ring(index)
+            _, across, atoms, _ = self.ring(index)
             parts = rows @ atoms.reshape(len(atoms), 2 * padded, -1)
             parts = parts.reshape(2 * len(atoms), count, -1)
             power = np.einsum("bcg,bcg->cg", parts, parts)
@@ -137,21 +138,8 @@ class Codebook:
         up, across, _, _ = self.rings.ring(index)
         return across.at(column), up.at(row)
 
-    def from_origin(self, across: float, up: float, range_m: float) -> tuple[float, float]:
-        """cos θ and sin φ of the point in a direction and at ``range_m`` from the origin.
-
-        A point outside ``search`` moves to its edge, along the axis that the panel resolves less.
-        """
-        return self.rings.angles(across, up, range_m)
-
-    def from_centre(
-        self, cos_elevation: Values, sin_azimuth: Values, range_m: Values
-    ) -> tuple[Values, Values]:
-        """The inverse of ``from_origin``, for numbers or arrays."""
-        return self.rings.from_centre(cos_elevation, sin_azimuth, range_m)[:2]
-
     def _build(self, index: int) -> RingAtoms:
-        model, ring, tables = self._model, self.rings.ring(index), []
+        model, ring, tables, levels = self._model, self.rings.ring(index), [], np.zeros(1)
         schedule = model.scenario.irs.coefficients
         if model.effects.static_path:
             schedule = without_static_part(schedule)
@@ -160,5 +148,7 @@ class Codebook:
             atoms = self.rings.responses(
                 ring, schedule * model.bs_response(offset_hz), wavelength_m
             )
-            tables.append(scan_table(atoms.reshape(len(atoms), -1)))
-        return RingAtoms(ring.up, ring.across, np.array(tables))
+            tables.append(scan_table(atoms := atoms.reshape(len(atoms), -1)))
+            levels = levels + np.sum(atoms.real**2 + atoms.imag**2, axis=0)
+        log_levels = np.log(levels / levels.max(initial=1e-30) + 1e-20).astype(np.float32)
+        return RingAtoms(ring.up, ring.across, np.array(tables), log_levels)

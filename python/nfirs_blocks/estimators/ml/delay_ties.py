@@ -1,19 +1,32 @@
 """From paths with free delays to paths whose delays are their ranges, plus any common offset.
 
-A path's range shows twice: in its curvature and in its delay. Wald's test says whether they agree.
+A path's range shows twice: in its curvature and in its delay. Wald's statistic says how well they
+agree for each offset c, and Bayes's rule weighs c = 0 against the integral over all other values.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from nfirs_blocks.compiled import kernel
-from nfirs_blocks.estimators.ml.codebook import Codebook
-from nfirs_blocks.estimators.ml.evidence import with_inflation
+from nfirs_blocks.estimators.false_alarm import price
+from nfirs_blocks.estimators.local_noise import LocalNoise
+from nfirs_blocks.estimators.ml.descent import MOST_STEPS
+from nfirs_blocks.estimators.ml.fit_kernels import with_free_delays
 from nfirs_blocks.estimators.ml.tables import Tables
-from nfirs_blocks.estimators.ml.thresholds import CABLE_EVIDENCE, UNTIE_EVIDENCE
-from nfirs_blocks.estimators.solution import Fit, Solution
+from nfirs_blocks.estimators.ml.tie_kernels import covering_variance_m2, posterior
+from nfirs_blocks.estimators.search_box import beyond
+from nfirs_blocks.estimators.solution import ROUNDING_POWER, Solution
+from nfirs_blocks.estimators.thresholds import (
+    CABLE_CHANCE,
+    CABLE_LENGTH_M,
+    CABLE_ODDS,
+    EFFECT_FALSE_ALARM,
+    FORWARD_SCATTERING,
+    RIVAL_DEVIATIONS,
+    RIVAL_NATS,
+)
 from nfirs_blocks.kernels.parameters import (
     CURVATURE,
     DELAY_M,
@@ -23,12 +36,8 @@ from nfirs_blocks.kernels.parameters import (
     OFFSET,
     TIED,
 )
+from nfirs_blocks.model.paths import DELAY_MODES
 from nfirs_blocks.scenario.scenario import SPEED_OF_LIGHT_M_S
-
-_SCAN_POINTS = 48
-_NOTABLE_SHARE = 0.05
-# A path is a whole period of the pilots farther off only if its curvature says so.
-_ALIAS_EVIDENCE = 3.0
 
 
 class Tying(NamedTuple):
@@ -38,165 +47,173 @@ class Tying(NamedTuple):
     ranges_m: np.ndarray
     offset_m: float
     has_detour: np.ndarray
-    loss: float
-    """In log-likelihood, with the evidence that its offset and its detours need."""
+    log_weight: float
+    """Its posterior, but for a constant."""
+    trials: np.ndarray
+    """For each offset: the first arrival's range, the misfit, and the log-posterior, (C, 3)."""
 
 
-@kernel
-def _best_range(
-    curvature: float, delay_m: float, precisions: np.ndarray, span_m: np.ndarray, period_m: float
-) -> tuple[float, float]:
-    """The range within a span that a path's curvature and delay agree on best, and the loss."""
-    by_curvature, by_delay = precisions[0], precisions[1]
-    own_m = min(max(1 / curvature, span_m[0]), span_m[1])
-    best_m, its_loss, least = own_m, 0.0, math.inf
-    before_m = delay_m + math.floor((own_m - delay_m) / period_m) * period_m
-    for wanted_m in (before_m - period_m, before_m, before_m + period_m):
-        pull = by_curvature / (own_m * own_m) ** 2
-        between_m = own_m + (wanted_m - own_m) * by_delay / max(by_delay + pull, 1e-300)
-        for trial_m in (wanted_m, own_m, between_m):
-            range_m = min(max(trial_m, span_m[0]), span_m[1])
-            loss = by_curvature * (1 / range_m - curvature) ** 2
-            loss += by_delay * (range_m - wanted_m) ** 2
-            price = _ALIAS_EVIDENCE * math.floor((range_m - span_m[0]) / period_m)
-            if loss + price < least:
-                best_m, its_loss, least = range_m, loss, loss + price
-    return best_m, its_loss
+class _Arrivals(NamedTuple):
+    """Paths with free delays."""
+
+    rows: np.ndarray
+    sigmas: np.ndarray
+    """Of each curvature, and of each delay in metres, (L, 2)."""
+    first: int
 
 
-@kernel
-def _agreeing_ranges(
-    coordinates: np.ndarray,
-    precisions: np.ndarray,
-    caps: np.ndarray,
-    spans_m: np.ndarray,
-    period_m: float,
-    offsets_m: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Ranges, losses and the offset, of those given, at which the capped losses sum least."""
-    ranges_m, losses = np.empty(len(caps)), np.empty(len(caps))
-    best, least = (ranges_m, losses, 0.0), math.inf
-    for offset_m in offsets_m:
-        total = 0.0
-        for path in range(len(caps)):
-            own = coordinates[path]
-            ranges_m[path], losses[path] = _best_range(
-                own[CURVATURE], own[DELAY_M] - offset_m, precisions[path], spans_m[path], period_m
-            )
-            total += min(losses[path], caps[path])
-            if total >= least:
-                break
-        if total < least:
-            best, least = (ranges_m.copy(), losses.copy(), offset_m), total
-    return best
-
-
-@kernel
-def _trial_offsets_m(coordinates: np.ndarray, anchor: int, limits: np.ndarray) -> np.ndarray:
-    """Each path's own, then a coarse and a fine scan of one path's curvature."""
-    count, own = len(coordinates), coordinates[anchor]
-    offsets_m = np.empty(count + 2 * _SCAN_POINTS)
-    for path in range(count):
-        offsets_m[path] = coordinates[path, DELAY_M] - 1 / coordinates[path, CURVATURE]
-    for n in range(_SCAN_POINTS):
-        share = n / (_SCAN_POINTS - 1)
-        coarse = limits[0, CURVATURE] + share * (limits[1, CURVATURE] - limits[0, CURVATURE])
-        offsets_m[count + n] = own[DELAY_M] - 1 / coarse
-        offsets_m[count + _SCAN_POINTS + n] = own[DELAY_M] - 1 / (
-            own[CURVATURE] * (0.7 + 0.6 * share)
+def tied(tables: Tables, solution: Solution, first: int, modes: tuple[int, ...]) -> Solution:
+    """In the likeliest of the delay ``modes``. If there is only one, the data may contradict it."""
+    if math.isinf(tables.scenario.ofdm.unambiguous_range_m):  # one pilot shows no delay
+        nobody = np.zeros(solution.fit.size, bool)
+        plain = Tying(
+            modes[0], 1 / solution.fit.coordinates[:, CURVATURE], 0.0, nobody, 0.0, np.empty((0, 3))
         )
-    return offsets_m
+        return _settled(tables, solution, plain) if solution.delay_mode == FREE else solution
+    if solution.delay_mode == FREE:
+        return _tied_from_free(tables, solution, first, modes)
+    if len(modes) == 1 or solution.delay_mode != TIED or _is_calibrated(tables):
+        return solution
+    return solution._replace(cable_variance_m2=partial(_unseen_cable_m2, tables, solution, first))
 
 
-def tied_coordinates(coordinates: np.ndarray, tying: Tying, codebook: Codebook) -> np.ndarray:
+def _unseen_cable_m2(tables: Tables, solution: Solution, first: int) -> float:
+    """For a solution whose delays were tied all along."""
+    model, _, packed, fit = solution[:4]
+    given = fit.factors, model.sensing.weights, packed, fit.coordinates, tables.boxes
+    rows, variances = with_free_delays(*given)
+    arrivals = _Arrivals(rows, np.sqrt(variances * max(solution.noise, ROUNDING_POWER)), first)
+    ways = _tying(tables, arrivals, TIED), _tying(tables, arrivals, OFFSET)
+    return _cable_variance_m2(*ways, first)
+
+
+def _tied_from_free(
+    tables: Tables, solution: Solution, first: int, modes: tuple[int, ...]
+) -> Solution:
+    if modes == (FREE,):
+        return solution
+    arrivals = _measured(solution, first, with_tolerances=True)
+    # A common offset takes up any error in the known delay.
+    by_noise = arrivals
+    if tolerance := tables.scenario.tolerance:
+        by_noise = _measured(solution, first, with_tolerances=False)
+        by_noise.sigmas[:, 0] = arrivals.sigmas[:, 0]
+    has_clock = modes[0] == TIED
+    offset = _best_tying(tables, by_noise, OFFSET, has_clock)
+    best = no_offset = _best_tying(tables, arrivals, TIED, has_clock) if has_clock else offset
+    # Where the stated tolerance of the delay is the greater error, curvature tells the range.
+    by_curvature_m = arrivals.sigmas[first, 0] / arrivals.rows[first, CURVATURE] ** 2
+    is_loose = tolerance and np.linalg.norm(tolerance.delay_m) > by_curvature_m
+    if not is_loose and _prefers(offset, no_offset):
+        best = no_offset = _refitted(tables, solution, first, no_offset, offset)
+    if is_loose or _prefers(offset, no_offset):
+        best = offset
+    if len(modes) == 1:
+        warning = solution.warning or _contradiction(tables, solution, best, modes[0])
+        forced = _best_tying(tables, arrivals, modes[0], has_clock, may_detour=False)
+        return _settled(tables, solution, forced)._replace(warning=warning)
+    settled = _settled(tables, solution, best)
+    if best.delay_mode != TIED or _is_calibrated(tables):
+        return settled
+    return settled._replace(cable_variance_m2=partial(_cable_variance_m2, best, offset, first))
+
+
+def _prefers(offset: Tying, no_offset: Tying) -> bool:
+    return offset.log_weight > no_offset.log_weight + math.log(CABLE_ODDS)
+
+
+def _refitted(tables: Tables, free: Solution, first: int, no_offset: Tying, offset: Tying) -> Tying:
+    """Wald's statistic holds only near the free fit. So before a cable is believed, the paths are
+    really tied, and what that loses counts in the noise along the first arrival."""
+    lost = _settled(tables, free, no_offset).fit.cost - free.fit.cost
+    nats = LocalNoise.of(free.model, free.fit).evidence(np.full(free.fit.size, max(lost, 0)))[first]
+    nats /= FORWARD_SCATTERING if free.model.colour else 1
+    misfit = nats + price(1) * np.count_nonzero(no_offset.has_detour)
+    less = max(no_offset.trials.item(1) - misfit, 0.0)
+    trials = no_offset.trials + np.array([0, -less, less])
+    return no_offset._replace(log_weight=no_offset.log_weight + less, trials=trials)
+
+
+def _measured(solution: Solution, first: int, with_tolerances: bool) -> _Arrivals:
+    rows, deviations = solution.fit.coordinates, solution.bound(1.0, with_tolerances).deviations
+    by_curvature = deviations["range_m"] * rows[:, CURVATURE] ** 2
+    # A path that was found has its delay to a cell, even where its angles are unbounded.
+    cell_m = solution.model.scenario.ofdm.range_resolution_m
+    by_delay = np.fmin(deviations["delay_s"] * SPEED_OF_LIGHT_M_S, cell_m)
+    return _Arrivals(rows, np.column_stack([by_curvature, by_delay]), first)
+
+
+def _best_tying(
+    tables: Tables, arrivals: _Arrivals, mode: int, has_clock: bool, may_detour: bool = True
+) -> Tying:
+    """With the first arrival inside ``search``, or at a price outside it."""
+    inside, outside = (_tying(tables, arrivals, mode, box, has_clock, may_detour) for box in (0, 1))
+    outside = outside._replace(log_weight=outside.log_weight - price(1))
+    return max(inside, outside, key=lambda way: way.log_weight)
+
+
+def _tying(
+    tables: Tables,
+    arrivals: _Arrivals,
+    mode: int,
+    box: int = 0,
+    has_clock: bool = True,
+    may_detour: bool = True,
+) -> Tying:
+    chance = EFFECT_FALSE_ALARM if _is_calibrated(tables) else CABLE_CHANCE
+    prior = chance if has_clock else 1.0, CABLE_LENGTH_M, float(_is_calibrated(tables))
+    spans_m, cap = tables.spans_m[[box, 1]], price(1) if may_detour else math.inf
+    period_m = tables.scenario.ofdm.unambiguous_range_m
+    return Tying(mode, *posterior(*arrivals, spans_m, period_m, cap, mode == OFFSET, prior))
+
+
+def _cable_variance_m2(no_offset: Tying, offset: Tying, first: int) -> float:
+    given = no_offset.ranges_m.item(first), no_offset.trials, offset.trials
+    return covering_variance_m2(*given, RIVAL_NATS, RIVAL_DEVIATIONS)
+
+
+def _is_calibrated(tables: Tables) -> bool:
+    scenario = tables.scenario
+    return "delay_offset_s" in (scenario.settings.get("calibration") or ())
+
+
+def _settled(tables: Tables, solution: Solution, tying: Tying) -> Solution:
     """Each tied path moves to its range along its line from the panel's centre."""
-    rows = coordinates.tolist()
+    if tying.delay_mode == FREE:
+        return solution
+    rows = solution.fit.coordinates.tolist()
+    detectors = tables.detectors(solution.model) or [tables.detector(solution.model, TIED)]
+    rings = detectors[-1].codebook.rings
     for row, range_m, has_detour in zip(
         rows, tying.ranges_m.tolist(), tying.has_detour, strict=True
     ):
         row[HAS_DETOUR] = float(has_detour)
         if not has_detour:
-            direction = codebook.from_centre(row[0], row[1], 1 / row[CURVATURE])
-            row[:2] = codebook.from_origin(*direction, range_m)
+            across, up, reach_m = rings.from_centre(row[0], row[1], 1 / row[CURVATURE])
+            row[:2] = rings.place(across, up, rings.reach_of(across, up, range_m, reach_m))[:2]
             row[CURVATURE], row[DELAY_M] = 1 / range_m, range_m + tying.offset_m
-    return np.array(rows)
+    start = np.array(rows)
+    (nearest_m, farthest_m), flags = tables.spans_m[0], start[:, IS_OUTSIDE]
+    is_open = (flags == 1) | (
+        np.abs(start[:, CURVATURE] - start[:, CURVATURE].clip(1 / farthest_m, 1 / nearest_m))
+        > 1e-11
+    )
+    flags[is_open] = beyond(start, tables.boxes[0])[is_open]
+    settled = tables.settle(solution.model, tying.delay_mode, solution.packed, start, MOST_STEPS)
+    return settled._replace(warning=solution.warning)
 
 
-def share_one_offset(tables: Tables, fit: Fit, noise: float, codebook: Codebook) -> np.ndarray:
-    """Start coordinates for the ``offset`` mode, quickly: no path leaves ``search`` or detours,
-    and the sizes of the cells stand in for the bound."""
-    ofdm, limits, energies = tables.scenario.ofdm, tables.boxes[0], fit.unique_energies / noise
-    ranges_m, offset_m = 1 / fit.coordinates[:, CURVATURE], 0.0
-    if math.isfinite(ofdm.unambiguous_range_m):
-        # The RMS phase that a unit of curvature, and of delay, makes across panel and pilots.
-        turns_rad = np.array(
-            [0.3 * codebook.corner_rad_per_curvature, 1.8 / ofdm.range_resolution_m]
-        )
-        ranges_m, _, offset_m = _agreeing_ranges(
-            fit.coordinates,
-            energies[:, None] * turns_rad**2,
-            energies,
-            1 / tables.boxes[fit.coordinates[:, IS_OUTSIDE].astype(int), ::-1, CURVATURE],
-            ofdm.unambiguous_range_m,
-            _trial_offsets_m(fit.coordinates, int(energies.argmax()), limits),
-        )
-    tying = Tying(OFFSET, ranges_m, offset_m, np.zeros(fit.size, bool), 0.0)
-    return tied_coordinates(fit.coordinates, tying, codebook)
-
-
-def tyings(tables: Tables, solution: Solution, may_detour: bool) -> dict[int, Tying]:
-    """The best way to tie a solution's free delays, in each delay mode."""
-    fit, period_m = solution.fit, tables.scenario.ofdm.unambiguous_range_m
-    own_m, nobody = 1 / fit.coordinates[:, CURVATURE], np.zeros(fit.size, bool)
-    found = {FREE: Tying(FREE, own_m, 0.0, ~nobody, UNTIE_EVIDENCE * fit.size + 1e-3)}
-    if math.isinf(period_m):
-        return found | {m: Tying(m, own_m, 0.0, nobody, UNTIE_EVIDENCE * m) for m in (TIED, OFFSET)}
-    solution, tolerance = with_inflation(solution), tables.scenario.tolerance
-    deviations = solution.bound().deviations
-    # A common offset takes up any error in the known delay.
-    by_noise = solution.bound(with_tolerances=False).deviations if tolerance else deviations
-    precisions = {
-        mode: _precisions(deviations["range_m"] / own_m**2, of_delay["delay_s"])
-        for mode, of_delay in ((TIED, deviations), (OFFSET, by_noise))
-    }
-    first, anchor = _first_arrival(fit, period_m), int(precisions[TIED][:, 0].argmax())
-    caps = np.full(fit.size, UNTIE_EVIDENCE if may_detour else 1e30)
-    caps[first] *= 3  # a line of sight makes no detour
-    inside_m, anywhere_m = 1 / tables.boxes[:, ::-1, CURVATURE]
-    trials_m = _trial_offsets_m(fit.coordinates, anchor, tables.boxes[0])
-    ways = {}
-    for mode, offsets_m in ((TIED, np.zeros(1)), (OFFSET, trials_m)):
-        for is_inside, span_m in ((True, inside_m), (False, anywhere_m)):
-            spans_m = np.tile(anywhere_m, (fit.size, 1))
-            spans_m[first] = span_m
-            ways[mode, is_inside] = _agreeing_ranges(
-                fit.coordinates, precisions[mode], caps, spans_m, period_m, offsets_m
-            )
-    is_bench = solution.model.colour and not tables.scenario.delay_offset_s
-    is_late = ways[TIED, True][1][first] > CABLE_EVIDENCE / 2
-    offset_price = CABLE_EVIDENCE if is_bench and is_late else UNTIE_EVIDENCE
-    # Where the stated tolerance of the delay is the greater error, curvature tells the range.
-    is_loose = tolerance and np.linalg.norm(tolerance.delay_m) > deviations["range_m"][first]
-    prices = {TIED: 0.0, OFFSET: offset_price}
-    if is_loose:
-        prices = {TIED: offset_price, OFFSET: 0.0}
-    for (mode, is_inside), (ranges_m, losses, offset_m) in ways.items():
-        # A first arrival that is too late for ``search`` is first blamed on a cable.
-        loss = np.minimum(losses, caps).sum() + prices[mode]
-        loss += 0 if is_inside else offset_price + 1
-        if is_inside or loss < found[mode].loss:
-            found[mode] = Tying(mode, ranges_m, offset_m, losses > caps, loss)
-    return found
-
-
-def _precisions(curvature_sigmas: np.ndarray, delay_sigmas_s: np.ndarray) -> np.ndarray:
-    """1 / 2σ² of each path's curvature and of its delay in metres, (L, 2)."""
-    sigmas = np.column_stack([curvature_sigmas, delay_sigmas_s * SPEED_OF_LIGHT_M_S])
-    return 0.5 / np.maximum(sigmas, 1e-9) ** 2
-
-
-def _first_arrival(fit: Fit, period_m: float) -> int:
-    """Of the paths with a notable share of the power. Delays count round from the strongest's."""
-    powers, delays_m = np.abs(fit.gains) ** 2, fit.coordinates[:, DELAY_M]
-    after_m = (delays_m - delays_m[0] + period_m / 4) % period_m
-    return int(np.where(powers >= _NOTABLE_SHARE * powers[0], after_m, np.inf).argmin())
+def _contradiction(tables: Tables, solution: Solution, best: Tying, forced: int) -> str | None:
+    """Detours count if they have more of the power than a room's reflections leave untied."""
+    powers = np.abs(solution.fit.gains) ** 2
+    has_detours = powers[best.has_detour].sum() > powers.sum() / 10
+    if best.delay_mode <= forced and not has_detours:
+        return None
+    cause = "some paths make detours"
+    if not has_detours:
+        late_m = math.remainder(best.offset_m, tables.scenario.ofdm.unambiguous_range_m)
+        cause = f"all are {late_m:.3g} m late, as by a cable"
+    return (
+        f"delays and curvatures contradict delay {DELAY_MODES[forced]!r} ({cause}): "
+        "leave delay on auto, or calibrate"
+    )

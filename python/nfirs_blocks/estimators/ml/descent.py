@@ -12,7 +12,7 @@ from nfirs_blocks.kernels.sensing import Sensing
 _SETTLED_VARIANCES = 0.05
 # or, for a candidate, less than this share of its energy.
 _NEAR_SHARE = 0.008
-# So many paths that they crawl are mending a misfit, and are not worth waiting for.
+# So many paths that they crawl are only making up for a misfit, and are not worth waiting for.
 _MANY_PATHS, _STEPS_FOR_MANY = 8, 15
 
 MOST_STEPS = 60

@@ -19,11 +19,13 @@ from nfirs_blocks.estimators.ml.scan_kernels import (
     arrival_peaks,
     departure_peaks,
     departure_power,
+    likely_arrivals,
     slot_signature,
 )
+from nfirs_blocks.estimators.thresholds import GAIN_PRIOR_SLOPE
 from nfirs_blocks.kernels.factors import centre_excess_m
 from nfirs_blocks.kernels.jacobian import pack_tensor, path_tensor
-from nfirs_blocks.kernels.parameters import DELAY_M, DOPPLER_HZ
+from nfirs_blocks.kernels.parameters import CURVATURE, DELAY_M, DOPPLER_HZ, SIN_AOD
 from nfirs_blocks.model.measurement import MeasurementModel
 from nfirs_blocks.model.symbol_times import SymbolTimes
 
@@ -95,11 +97,8 @@ class Detector:
     def departures(self, fit: Fit, effort: Effort) -> list[list[float]]:
         """Candidates (power summed over slots, delay cell, AoD cell) in a fit's residual."""
         share = 2.0 if effort.is_thorough else self._enough_share
-        near_m = fit.coordinates[0, DELAY_M] if fit.size and not effort.is_thorough else None
-        atoms, first = self._grids.delay_atoms_near(near_m)
-        tables = self._slots, self._grids.subbands, atoms, *self._aod_tables
-        peaks = departure_peaks(fit.residual, *tables, share, effort.departures)
-        return [[power, first + delay, aod] for power, delay, aod in peaks.tolist()]
+        tables = self._slots, self._grids.subbands, self._grids.delay_atoms, *self._aod_tables
+        return departure_peaks(fit.residual, *tables, share, effort.departures).tolist()
 
     def best_path(
         self,
@@ -150,6 +149,36 @@ class Detector:
         for arrival, departure in sorted(starts, key=lambda start: -start[0][0])[:count]:
             yield descent.approach(fit.residual, self._start(departure, arrival, fit.residual))
 
+    def other_lobes(
+        self, packed: np.ndarray, row: np.ndarray, energy: float, reach_nats: float, count: int
+    ) -> list[np.ndarray]:
+        """Places (1, ROW) in other directions than a path's (ROW,), at its delay and AoD, that may
+        come within so many nats of it. ``packed`` holds that path, which has this ``energy``."""
+        codebook, sensing, slots = self.codebook, self._model.sensing, self._model.slots
+        delay_m = row.item(DELAY_M) + (self._centre_reach_m and centre_excess_m(sensing, row))
+        departure = self._departure_at(packed, delay_m, row.item(SIN_AOD), 0.0)
+        power, range_m = departure.power, 1 / row.item(CURVATURE)
+        left = max(power - energy, 0.0) * math.exp(min(reach_nats / max(slots - 3, 0.5), 50))
+        least = (power - left) / _GRID_LOSS**2
+        arrivals: list[_Arrival] = []
+        across, up, reach_m = codebook.rings.from_centre(row.item(0), row.item(1), range_m)
+        own = min(codebook.rings.index_of(reach_m), codebook.ring_count - 1)
+        for index in [own] if self._grids.is_tied else range(codebook.ring_count):
+            rows, _, atoms, log_levels = codebook.ring(index)
+            priors = GAIN_PRIOR_SLOPE * log_levels
+            given = departure.signature, atoms, priors, rows.size, least, power, float(slots)
+            peaks = likely_arrivals(*given, count + 1).tolist()
+            arrivals += [(score, its_row, column, index) for score, its_row, column in peaks]
+        starts = []
+        for arrival in islice(self._distinct(sorted(arrivals, reverse=True)), count + 1):
+            its_across, its_up = codebook.direction(*arrival[1:])
+            if (
+                abs(its_across - across) > codebook.across_step
+                or abs(its_up - up) > codebook.up_step
+            ):
+                starts.append(self._start(departure, arrival, packed))
+        return starts
+
     def starts_in_colour(
         self,
         residual: np.ndarray,
@@ -195,14 +224,20 @@ class Detector:
     def _departure(
         self, packed: np.ndarray, delay_cell: float, aod_cell: float, climb_m: float
     ) -> _Departure:
-        sin_aod, sensing = self._grids.aods.at(aod_cell), self._model.sensing
+        delay_m, sin_aod = self._grids.delays.at(delay_cell), self._grids.aods.at(aod_cell)
+        return self._departure_at(packed, delay_m, sin_aod, climb_m)
+
+    def _departure_at(
+        self, packed: np.ndarray, delay_m: float, sin_aod: float, climb_m: float
+    ) -> _Departure:
+        sensing = self._model.sensing
         tables = (
             sensing.precoder,
             sensing.pilot_turns_per_m,
             self._grids.subbands,
             self._grids.frequency_ratios,
         )
-        delay_m = self._grids.delays.at(delay_cell) + sensing.known_delay_m
+        delay_m += sensing.known_delay_m
         signature, delay_m, power = slot_signature(*tables, packed, sin_aod, delay_m, climb_m)
         return _Departure(signature, delay_m - sensing.known_delay_m, power, sin_aod)
 
@@ -217,7 +252,7 @@ class Detector:
             first, last = codebook.rings_between(delay_m - margin_m, delay_m + margin_m)
         arrivals = []
         for index in range(first, last + 1):
-            up, _, atoms = codebook.ring(index)
+            up, _, atoms, _ = codebook.ring(index)
             peaks = arrival_peaks(signature, atoms, up.size, effort.arrivals).tolist()
             arrivals += [(energy, row, column, index) for energy, row, column in peaks]
             if peaks and peaks[0][0] > self._sure_share * power and not effort.is_thorough:

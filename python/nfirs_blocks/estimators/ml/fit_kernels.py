@@ -7,7 +7,6 @@ outside it may take. A path has n = 5 coordinates here, or 6 with a Doppler shif
 import numpy as np
 
 from nfirs_blocks.compiled import kernel
-from nfirs_blocks.estimators.solution import DISTINCT_SHARE, UNIQUE_ENERGY
 from nfirs_blocks.kernels.algebra import cholesky, congruence, solve_factored
 from nfirs_blocks.kernels.coordinates import is_tied, tie_delays
 from nfirs_blocks.kernels.doppler import moving_equations
@@ -18,14 +17,15 @@ from nfirs_blocks.kernels.parameters import (
     COS_ELEVATION,
     CURVATURE,
     DELAY_M,
+    DISTINCT_SHARE,
     DOPPLER_HZ,
     FRAME_VECTORS,
     FREE,
     IS_OUTSIDE,
-    OFFSET,
     PILOT_VECTORS,
     SIN_AZIMUTH,
     SLOT_VECTORS,
+    UNIQUE_ENERGY,
 )
 from nfirs_blocks.kernels.sensing import Sensing
 
@@ -317,19 +317,31 @@ def refine(
 
 
 @kernel
-def constraint_scores(
+def with_free_delays(
     factors: Factors,
     weights: np.ndarray,
     packed: np.ndarray,
     coordinates: np.ndarray,
     boxes: np.ndarray,
-    delay_mode: int,
-) -> tuple[float, float, float]:
-    """Rao's score tests at a settled fit: the energy that one Newton step would gain if the paths
-    could leave ``search``, if they had a common offset, and if their delays were free."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where one Newton step takes settled paths once their delays are free and they have no limits.
+
+    Returns their coordinates, and the variances of each curvature and delay (L, 2) in noise of 1.
+    """
     _, _, _, hessian, gradient, _ = _linearise(factors, weights, packed, len(coordinates))
-    held = _newton_step(hessian, gradient, coordinates, boxes, delay_mode, 0.0)[2]
-    outside = _newton_step(hessian, gradient, _released(coordinates), boxes, delay_mode, 0.0)[2]
-    offset = _newton_step(hessian, gradient, coordinates, boxes, max(delay_mode, OFFSET), 0.0)[2]
-    free = _newton_step(hessian, gradient, coordinates, boxes, FREE, 0.0)[2]
-    return outside - held, offset - held, free - held
+    right = np.zeros((len(gradient), 1 + 2 * len(coordinates)))
+    for i in range(len(gradient)):
+        path, column = i // COORDINATES, i % COORDINATES
+        right[i, 0] = gradient[i]
+        if column in (CURVATURE, DELAY_M):
+            right[i, 1 + 2 * path + (column == DELAY_M)] = 1
+        if boxes[1, 0, column] == boxes[1, 1, column]:  # a blind angle
+            hessian[i, i] = 0
+    solved = solve_factored(cholesky(hessian, _DEPENDENT_BELOW), right)
+    moved, variances = coordinates.copy(), np.empty((len(coordinates), 2))
+    for path in range(len(coordinates)):
+        for side, column in enumerate((CURVATURE, DELAY_M)):
+            moved[path, column] += solved[COORDINATES * path + column, 0]
+            variance = solved[COORDINATES * path + column, 1 + 2 * path + side] / 2
+            variances[path, side] = variance if variance > 0 else np.inf
+    return moved, variances

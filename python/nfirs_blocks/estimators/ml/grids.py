@@ -1,7 +1,5 @@
 """The grids of delay and AoD that a search runs over. They are the same for every design."""
 
-import math
-
 import numpy as np
 
 from nfirs_blocks.errors import InputError
@@ -45,23 +43,6 @@ class Grids:
         )
         self.steering = np.conj([ula_response(antennas, aod_deg, r) for r in self.frequency_ratios])
         """(sub-bands, Nt, AoDs)."""
-        self._reach_cells, self._repeated_atoms = 0, self.delay_atoms
-        if delay == "offset" and self.delays.size > 1:
-            reach = math.ceil(np.ptp(scenario.search.range_m) / self.delays.step) + 1
-            if 2 * reach + 1 < self.delays.size:
-                self._reach_cells = reach
-                self._repeated_atoms = np.concatenate([self.delay_atoms[:-1]] * 2)
-
-    def delay_atoms_near(self, delay_m: float | None) -> tuple[np.ndarray, int]:
-        """With a common offset, all paths lie within the span of ranges of any one of them.
-
-        Returns those atoms, or else all, and the index of the first.
-        """
-        if delay_m is None or not self._reach_cells:
-            return self.delay_atoms, 0
-        cell = round((delay_m - self.delays.start) / self.delays.step)
-        first = (cell - self._reach_cells) % (self.delays.size - 1)
-        return self._repeated_atoms[first : first + 2 * self._reach_cells + 1], first
 
     def _check_size(self, scenario: Scenario) -> None:
         slots, frames, pilots = scenario.tensor_shape

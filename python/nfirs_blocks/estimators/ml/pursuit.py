@@ -5,14 +5,14 @@ paths refined jointly.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from nfirs_blocks.estimators.false_alarm import NoiseLevels
+from nfirs_blocks.estimators.false_alarm import NoiseLevels, price
 from nfirs_blocks.estimators.ml.descent import MOST_STEPS, Descent
 from nfirs_blocks.estimators.ml.detector import QUICK, THOROUGH, Detector, Effort, View
-from nfirs_blocks.estimators.ml.thresholds import BEYOND_SEARCH_EVIDENCE
 from nfirs_blocks.estimators.solution import ROUNDING_POWER, Fit
 from nfirs_blocks.kernels.parameters import COORDINATES
 from nfirs_blocks.model.symbol_times import SymbolTimes
@@ -47,6 +47,8 @@ class Pursuit(NamedTuple):
     """If given, a path that is found beyond ``search`` is taken where it is clearly better."""
     times: SymbolTimes | None = None
     """If given, paths are also looked for at Doppler shifts."""
+    admits: Callable[[Fit, Fit, float], bool] | None = None
+    """If given, it is asked about each new path: with the fit so far, and its cell's power."""
 
     def empty(self) -> Fit:
         return Fit.empty(self.packed)
@@ -89,7 +91,7 @@ class Pursuit(NamedTuple):
             found = self._found(self.detector, fit, leakage, only_significant, effort)
             if self.outside_detector:
                 inside = _OUTSIDE_LEAD * (fit.cost - found.cost) if found else 0.0
-                least = max(leakage, inside + BEYOND_SEARCH_EVIDENCE * self.noise(found or fit))
+                least = max(leakage, inside + price(1) * self.noise(found or fit))
                 found = self._found(self.outside_detector, fit, least, True, effort) or found
             if not found:
                 break
@@ -101,12 +103,6 @@ class Pursuit(NamedTuple):
         """The best single path in the residual, by a thorough search."""
         departures = self.detector.departures(fit, THOROUGH)
         return self.detector.best_path(self.descent, fit, departures, THOROUGH, least_energy)
-
-    def shrink(self, fit: Fit, count: int) -> Fit:
-        """Drop the paths that matter least, down to ``count``."""
-        while fit.size > count:
-            fit = min((self._without(fit, path) for path in _suspects(fit)), key=lambda f: f.cost)
-        return fit
 
     def prune(self, fit: Fit) -> Fit:
         """Drop the paths that the others make up for to within the noise."""
@@ -137,7 +133,9 @@ class Pursuit(NamedTuple):
         if found and fit.cost - found.cost < _QUICK_LOSS * significant and effort is QUICK:
             found = self.next_path(fit, fit.cost - found.cost) or found
         if self.times:
-            return self._at_best_shift(detector, fit, found, departures[0][0], least)
+            found = self._at_best_shift(detector, fit, found, departures[0][0], least)
+        if found and self.admits and not self.admits(fit, found, departures[0][0]):
+            return None
         return found
 
     def _at_best_shift(

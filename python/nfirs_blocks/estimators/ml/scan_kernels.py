@@ -308,3 +308,28 @@ def arrival_peaks(signature: np.ndarray, atoms: np.ndarray, rows: int, count: in
     for band in range(len(atoms)):
         _add_match_power(power, atoms[band], signature[band].reshape(2, signature.shape[2], 1))
     return _local_peaks(power.reshape(rows, len(power) // rows), count)
+
+
+@kernel
+def likely_arrivals(
+    signature: np.ndarray,
+    atoms: np.ndarray,
+    log_priors: np.ndarray,
+    rows: int,
+    least_power: float,
+    power: float,
+    spare_slots: float,
+    count: int,
+) -> np.ndarray:
+    """As ``arrival_peaks``, but by the log-posterior −n·ln(1 − match / power) + prior, where the
+    match has the ``least_power``. The posterior is shifted to be positive."""
+    match = np.zeros(atoms.shape[3], np.float32)
+    for band in range(len(atoms)):
+        _add_match_power(match, atoms[band], signature[band].reshape(2, signature.shape[2], 1))
+    for atom in range(len(match)):
+        if match[atom] > least_power:
+            left = max(1 - match[atom] / power, 0.02)  # the grid is no closer than this
+            match[atom] = 200 + log_priors[atom] - spare_slots * np.log(left)
+        else:
+            match[atom] = 0
+    return _local_peaks(match.reshape(rows, len(match) // rows), count)

@@ -10,8 +10,8 @@ import numpy as np
 
 from nfirs_blocks.model.measurement import without_static_part
 
-ROOM_RANK, DIFFUSE_RANK = 7, 5
-"""The least of a tensor that is worth fitting as a room, and of what its paths must then leave."""
+ROOM_RANK = 7
+"""From this rank on, it saves time to learn the colour before looking for further paths."""
 
 _FEWEST_SLOTS, _FEWEST_CELLS, _MOST_ROWS = 24, 16, 48
 # Squint and taper give each path further components, but mostly below this share of the first.

@@ -1,8 +1,10 @@
 """All that ``ml`` works out once for a design, as it is first needed."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -11,15 +13,17 @@ from nfirs_blocks.estimators.false_alarm import NoiseLevels, noise_levels
 from nfirs_blocks.estimators.ml.codebook import Codebook, RingStore
 from nfirs_blocks.estimators.ml.descent import MOST_STEPS, Descent
 from nfirs_blocks.estimators.ml.detector import Detector
-from nfirs_blocks.estimators.ml.fit_kernels import constraint_scores
 from nfirs_blocks.estimators.ml.grids import Grids
 from nfirs_blocks.estimators.ml.pursuit import Pursuit
 from nfirs_blocks.estimators.search_box import search_boxes, wrapping_columns
 from nfirs_blocks.estimators.solution import Fit, Solution, entries_a_path
-from nfirs_blocks.kernels.parameters import FREE, TIED
+from nfirs_blocks.kernels.parameters import CURVATURE, FREE, IS_OUTSIDE, TIED
 from nfirs_blocks.model.measurement import MeasurementModel
 from nfirs_blocks.model.paths import DELAY_MODES
 from nfirs_blocks.scenario.scenario import Scenario
+
+IN_ITS_LOBE = 2.0
+"""A value of a path's flag ``IS_OUTSIDE``, which chooses its box."""
 
 # Reflections come from farther off than the user, so paths outside ``search`` are looked for on at
 # most this many of the flattest rings. A large panel has dozens, and each is costly.
@@ -41,17 +45,22 @@ class Tables:
         )
         self._grids: Callable[..., Grids] = like._grids if like else cache(self._new_grids)
         self._levels: Callable[..., NoiseLevels] = like._levels if like else cache(self._new_levels)
+        self.bs_link: np.ndarray = like.bs_link if like else _bs_link(scenario)
+        self.spans_m = 1 / self.boxes[:, ::-1, CURVATURE]
+        """The least and the greatest range in each box, (2, 2)."""
         self._rings = RingStore()
+        self._slot_energies: dict[bool, Any] = {}
         self._codebooks: dict[tuple[object, ...], Codebook] = {}
         self._detectors: dict[tuple[object, ...], Detector] = {}
 
-    @cached_property
-    def mean_share(self) -> float:
-        """The share of the schedule's energy that is in its mean over slots."""
-        weights = self.scenario.irs.coefficients
-        return float(np.linalg.norm(weights.sum(axis=0)) / np.linalg.norm(weights)) ** 2 / len(
-            weights
-        )
+    def usual_slot_energy(self, model: MeasurementModel) -> float:
+        """Of the slot vector of a path at unit gain, as a mean over all directions."""
+        if (key := model.effects.static_path) not in self._slot_energies:
+            weights = self.paper_model.varied(static_path=key).weighted(
+                self.scenario.irs.coefficients
+            )
+            self._slot_energies[key] = np.linalg.norm(weights * self.scenario.bs.response) ** 2
+        return self._slot_energies[key]
 
     def detector(self, model: MeasurementModel, delay_mode: int) -> Detector:
         """Over ``search``."""
@@ -65,10 +74,10 @@ class Tables:
                 found.append(self._detector(model, FREE, is_outside))
         return found
 
-    def can_search(self, model: MeasurementModel) -> bool:
-        """Whether a search with free delays is within the size limits."""
+    def can_search(self, model: MeasurementModel, delay_mode: int) -> bool:
+        """Whether a scan for further paths is within the size limits."""
         try:
-            return bool(self.detector(model, FREE))
+            return bool(self.detector(model, delay_mode))
         except InputError:
             return False
 
@@ -96,8 +105,17 @@ class Tables:
         """The least squares nearest to these coordinates."""
         if not len(coordinates):
             return Solution(model, delay_mode, packed, Fit.empty(packed))
-        descent = Descent(model.sensing, self.boxes, delay_mode)
+        descent = Descent(model.sensing, self.boxes_for(coordinates), delay_mode)
         return Solution(model, delay_mode, packed, descent.settle(packed, coordinates, max_steps))
+
+    def boxes_for(self, coordinates: np.ndarray) -> np.ndarray:
+        """With a third box if a path is ``IN_ITS_LOBE``: half a beamwidth around where it is."""
+        if IN_ITS_LOBE not in (flags := coordinates[:, IS_OUTSIDE].tolist()):
+            return self.boxes
+        lobe, angles = self.boxes[0].copy(), coordinates[flags.index(IN_ITS_LOBE), :2]
+        reach = self.scenario.wavelength_m / 2 / np.array(self.scenario.irs.layout.extent_m[::-1])
+        lobe[:, :2] = np.clip([angles - reach, angles + reach], *lobe[:, :2])
+        return np.concatenate([self.boxes, [lobe]])
 
     def moved(
         self, solution: Solution, coordinates: np.ndarray, max_steps: int = MOST_STEPS
@@ -115,12 +133,6 @@ class Tables:
         """A solution settled anew in another model."""
         packed, start = model.whiten(tensor), solution.fit.coordinates
         return self.settle(model, solution.delay_mode, packed, start, max_steps)
-
-    def constraint_scores(self, solution: Solution) -> tuple[float, float, float]:
-        """The energy to gain by leaving ``search``, by a common offset, and by free delays."""
-        model, mode, packed, fit = solution[:4]
-        weights = model.sensing.weights
-        return constraint_scores(fit.factors, weights, packed, fit.coordinates, self.boxes, mode)
 
     def _detector(self, model: MeasurementModel, delay_mode: int, is_outside: bool) -> Detector:
         static_path, wideband, _ = model.effects
@@ -150,3 +162,11 @@ class Tables:
             self.boxes[int(is_outside)],
         )
         return noise_levels(model, limits, DELAY_MODES[delay_mode], self._false_alarm)
+
+
+def _bs_link(scenario: Scenario) -> np.ndarray:
+    """What ``wave_scores`` takes: the BS's excess paths about their mean, and its r / d."""
+    bs = scenario.bs
+    reach = bs.excess_path_m / math.hypot(*bs.position_m) if bs.position_m else 0
+    nearness = np.ones(len(bs.response)) / np.maximum(1 + reach, 1e-9)
+    return np.array([bs.excess_path_m - bs.excess_path_m.mean(), nearness])

@@ -6,15 +6,12 @@ import numpy as np
 
 from nfirs_blocks.estimators.power import rice
 from nfirs_blocks.estimators.power.rivals import LEFT_OUT, RULED_OUT, Rival
+from nfirs_blocks.estimators.thresholds import KNOWN_RANGE_SHARE
 from nfirs_blocks.kernels.parameters import UNKNOWNS
 from nfirs_blocks.model.crlb import Bound
 from nfirs_blocks.model.measurement import MeasurementModel
 from nfirs_blocks.model.paths import Paths
 from nfirs_blocks.scenario.geometry import excess_path_m
-
-# The range counts as known if the readings hold it to this share without the prior, and its rivals
-# leave it so.
-_KNOWN_RANGE_SHARE = 0.25
 
 
 def power_bound(
@@ -51,7 +48,8 @@ def power_bound(
         if name != "aod_deg":
             row = int(name == "azimuth_deg")
             covariance[row, row] = math.inf
-    if max(range_variance, place[2, 2]) >= (_KNOWN_RANGE_SHARE * curvature) ** 2:
+    # The readings must hold the range without the prior, and its rivals must leave it so.
+    if max(range_variance, place[2, 2]) >= (KNOWN_RANGE_SHARE * curvature) ** 2:
         covariance[2, 2] = math.inf
     return Bound(paths, math.inf, covariance)
 

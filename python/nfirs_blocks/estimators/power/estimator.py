@@ -136,7 +136,7 @@ class PowerEstimator:
         noise, gain = math.exp(values[rice.LOG_NOISE]), values[rice.GAIN]
         edges = at_edge(values[None, :5], self._limits)[0, rice.PLACE]
         held = tuple(ROW_FIELDS[column] for column in np.flatnonzero(edges))
-        user = user_of(bound, 0, gain**2 / (gain**2 + noise), "range_m" in held, scenario.irs.pose)
+        user = user_of(scenario, bound, 0, gain**2 / (gain**2 + noise), "range_m" in held)
         static = math.hypot(values[rice.STATIC_REAL], values[rice.STATIC_IMAG])
         warning = _doubt(rivals)
         if evidence < self._sure:

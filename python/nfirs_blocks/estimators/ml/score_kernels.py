@@ -79,12 +79,11 @@ def wave_scores(
     factors: Factors,
     gains: np.ndarray,
     residual: np.ndarray,
-) -> tuple[float, float, float]:
+) -> tuple[float, float]:
     """What a fit in the paper's model would gain from beam squint, and from a taper of 1 to 2.
 
-    Each adds, to first order, a known tensor m, and so gains 2·Re(mᴴr) − ‖m‖². The third value is
-    the largest of ``noise_along_paths``, which comes free here. ``bs_link`` (2, Nr) holds the BS's
-    excess paths and its r / d.
+    Each adds, to first order, a known tensor m, and so gains 2·Re(mᴴr) − ‖m‖².
+    ``bs_link`` (2, Nr) holds the BS's excess paths and its r / d.
     """
     _, frame, pilot = factors
     slots, frames = sensing.schedule.shape[1], frame.shape[2]
@@ -96,7 +95,7 @@ def wave_scores(
     for p in range(len(offsets)):
         offsets[p] = (sensing.pilot_turns_per_m[p] - middle) / sensing.carrier_turns_per_m
         spread_of_offsets += offsets[p] * offsets[p]
-    squint = taper = taper_energy = loudest = 0.0
+    squint = taper = taper_energy = 0.0
     for path in range(len(gains)):
         if abs(gains[path]) < _WEAK_AMPLITUDE * abs(gains[0]):
             break
@@ -129,6 +128,5 @@ def wave_scores(
         squint -= power * spread.real * spread_of_offsets
         taper += (1j * gain * _dot(s[2], seen[0])).real
         taper_energy += power * _dot(s[2], s[2]).real * beam * len(d)
-        loudest = max(loudest, _dot(seen[0], seen[0]).real / max(beam * len(d), 1e-300))
     exponent = min(max(taper / max(taper_energy, 1e-300), 1.0), 2.0)
-    return squint, 2 * exponent * taper - exponent**2 * taper_energy, loudest
+    return squint, 2 * exponent * taper - exponent**2 * taper_energy

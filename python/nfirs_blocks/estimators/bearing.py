@@ -1,0 +1,100 @@
+"""A path's place with its error bars: as a point, and as a direction from the panel's centre.
+
+The path's own angles count from the panel's origin, which is a corner. Seen from there, an error of
+range turns the direction, whereas the direction from the centre needs no range.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nfirs_blocks.compiled import kernel
+from nfirs_blocks.kernels.fisher import position_covariances
+from nfirs_blocks.kernels.parameters import UNKNOWNS
+from nfirs_blocks.model.coordinates import coordinates_of
+from nfirs_blocks.model.crlb import Bound
+from nfirs_blocks.scenario.scenario import Scenario
+from nfirs_blocks.storage.json_values import finite_or_none
+
+_ANGLES = "elevation_deg", "azimuth_deg"
+
+
+@dataclass(frozen=True, eq=False)
+class Bearing:
+    from_m: np.ndarray
+    """The panel's centre, in the room. The angles are in the panel's frame, as all angles are."""
+    azimuth_deg: float | None
+    elevation_deg: float | None
+    """Either is None where the panel cannot measure it."""
+    sigma_deg: tuple[float | None, float | None]
+    """Of the azimuth, and then of the elevation."""
+
+    def to_record(self) -> dict[str, Any]:
+        return vars(self) | {"from_m": self.from_m.tolist(), "sigma_deg": list(self.sigma_deg)}
+
+
+@kernel
+def _seen_from(centre_m: np.ndarray, row: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Elevation and azimuth, and then their deviations, all in degrees. ``row`` has the path's two
+    angles and its range, and ``covariance`` (3, 3) is theirs."""
+    elevation, azimuth, range_m = math.radians(row[0]), math.radians(row[1]), row[2]
+    up, flat, ahead, side = np.cos(elevation), np.sin(elevation), np.cos(azimuth), np.sin(azimuth)
+    arc_m, towards = math.radians(range_m), (flat * ahead, flat * side, up)
+    x, y, z = towards[0] * range_m, towards[1] * range_m, towards[2] * range_m
+    x, y, z = x - centre_m[0], y - centre_m[1], z - centre_m[2]
+    level_m = max(math.hypot(x, y), 1e-12)
+    steps = (
+        (arc_m * up * ahead, arc_m * up * side, -arc_m * flat),
+        (-arc_m * flat * side, arc_m * flat * ahead, 0.0),
+        towards,
+    )
+    slopes, found = np.empty((2, 3)), np.zeros(4)
+    for n in range(3):
+        dx, dy, dz = steps[n]
+        slopes[0, n] = (z * (x * dx + y * dy) / level_m - level_m * dz) / (level_m**2 + z**2)
+        slopes[1, n] = (x * dy - y * dx) / level_m**2
+    for angle in range(2):
+        variance = 0.0
+        for i in range(3):
+            for j in range(3):
+                variance += slopes[angle, i] * covariance[i, j] * slopes[angle, j]
+        found[2 + angle] = math.degrees(math.sqrt(abs(variance)))
+    found[0], found[1] = math.degrees(math.atan2(level_m, z)), math.degrees(math.atan2(y, x))
+    return found
+
+
+def bearing_of(scenario: Scenario, bound: Bound, path: int) -> Bearing:
+    paths, first, centre_m = bound.paths, UNKNOWNS * path, scenario.irs.layout.centre_m
+    row = np.array([getattr(paths, name).item(path) for name in (*_ANGLES, "range_m")])
+    covariance = bound.covariance[first : first + 3, first : first + 3].copy()
+    unseen = [n for n, name in enumerate(_ANGLES) if name in scenario.blind_angles]
+    # With no bound on the range, the angles' deviations already cover any range.
+    for n in unseen + [2] * (not math.isfinite(covariance.item(2, 2))):
+        covariance[n] = covariance[:, n] = 0
+    found = _seen_from(centre_m, row, covariance).tolist()
+    elevation, azimuth, *sigmas = (
+        None if n % 2 in unseen else finite_or_none(value) for n, value in enumerate(found)
+    )
+    from_m = scenario.irs.pose.to_room(centre_m.copy())
+    return Bearing(from_m, azimuth, elevation, (sigmas[1], sigmas[0]))
+
+
+def place_covariances_m2(scenario: Scenario | None, bound: Bound) -> np.ndarray:
+    """Of each path's x, y and z in the panel's frame, (L, 3, 3).
+
+    A line array cannot measure one angle, and puts each path in the plane that is nearest to
+    broadside. Its error bars hold within that plane, and across it they are as wide as ``search``.
+    """
+    blind = [row for row, name in enumerate(_ANGLES) if scenario and name in scenario.blind_angles]
+    if not scenario or not blind:
+        return bound.position_covariance_m2
+    covariance = bound.covariance.copy()
+    for row in blind:
+        rows = np.arange(row, len(covariance), UNKNOWNS)
+        limits_deg = np.array(getattr(scenario.search, _ANGLES[row]))
+        low, high = limits_deg[:, None] - getattr(bound.paths, _ANGLES[row])
+        covariance[rows] = covariance[:, rows] = 0
+        covariance[rows, rows] = (low**2 + low * high + high**2) / 3  # of a uniform angle
+    return position_covariances(covariance, coordinates_of(bound.paths))

@@ -1,0 +1,114 @@
+"""The phase errors of a sounding, fitted in turn with its paths.
+
+There is one model. Each symbol n of the paths' tensor S is turned by
+
+    Y[n, p] = S[n, p] · exp(j·(φₙ + c·tₙ·fₚ)) + noise
+
+where φ is a random walk with a trend, and c is the offset of the sampling clock. A prior says what
+is known of them: ``Drift`` for framed soundings, and ``ChainedPhase`` for a beacon. Given the
+paths, the model is linear in small turns, so the prior can give its best correction in one step.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from nfirs_blocks.estimators.solution import Solution
+from nfirs_blocks.estimators.solver import Solver
+from nfirs_blocks.estimators.thresholds import CONTRADICTION_NATS
+from nfirs_blocks.model.paths import Paths
+
+_MOST_STEPS = 8
+
+
+class Step(NamedTuple):
+    nats: float
+    """What the correction is expected to gain."""
+    corrected: Callable[[], np.ndarray]
+    """The tensor after it, which is only worked out if the step is taken."""
+    drift_hz: float = 0.0
+    """The frequency that it takes out."""
+    weights: np.ndarray | None = None
+    """Of all that has been taken out by then, for a prior that needs to know."""
+    widened: Callable[[Solution], Solution] = lambda solution: solution
+    """Adds what stays unknown of the phase to a solution's error bars."""
+
+
+class PhasePrior(Protocol):
+    least_nats: float
+    """A step that gains less is not taken."""
+    coupling: float
+    """The share of a step's gain that may be left for the next, once the paths have moved."""
+
+    def step(self, tensor: np.ndarray, solution: Solution, last: Step | None) -> Step:
+        """For a tensor that has been corrected up to the ``last`` step, and its solution."""
+
+
+class PhaseErrors:
+    """For one tensor (Q, Ta, P) of mean power 1. ``tensor`` is that, as corrected so far."""
+
+    def __init__(self, prior: PhasePrior, tensor: np.ndarray) -> None:
+        self.tensor, self._prior, self._drift_hz = tensor, prior, 0.0
+        self.was_strong = False
+        self._taken: Step | None = None
+        self._measured: Step | None = None
+
+    def fitted(
+        self,
+        solver: Solver,
+        solution: Solution,
+        search: Callable[[np.ndarray], Solution] | None = None,
+    ) -> Solution:
+        """Strong errors spoil the paths, so after such a step any ``search`` is run again."""
+        prior, first, self._measured = self._prior, solution, None
+        for _ in range(_MOST_STEPS if solution.fit.size else 0):
+            self._measured = step = prior.step(self.tensor, solution, self._taken)
+            if step.nats < prior.least_nats:
+                break
+            tensor, is_strong = step.corrected(), prior.coupling * step.nats > prior.least_nats
+            other = search(tensor) if search and is_strong else solver.polish(tensor, solution)
+            if not other.fit.size or cost(solver, other) > cost(solver, first):
+                break
+            self.tensor, self._taken, solution = tensor, step, other
+            self._drift_hz += step.drift_hz
+            self.was_strong |= is_strong
+            if not is_strong:
+                break
+        return solution
+
+    def reviewed(self, solver: Solver, fitted: Solution, prior: Paths | None) -> Solution:
+        """The solver's review, with the frequency that was taken out, and with error bars that
+        allow for what stays unknown."""
+        found = solver.review(self.tensor, fitted, prior)
+        if found.model is not fitted.model or self._prior.coupling >= 1:
+            found = self.fitted(solver, found)
+        found = found._replace(drift_hz=self._drift_hz) if self._drift_hz else found
+        return self._measured.widened(found) if self._measured else found
+
+
+def with_any_errors(
+    phase: PhasePrior, solver: Solver, tensor: np.ndarray, solution: Solution, prior: Paths | None
+) -> Solution:
+    """The reviewed solution of a tensor that may as well have no phase errors.
+
+    Strong errors and the model's effects can imitate each other, so each is also tried alone.
+    """
+    errors = PhaseErrors(phase, tensor)
+    fitted = errors.fitted(solver, solution, partial(solver.solve, prior=None))
+    if not errors.was_strong or solution.model.colour:
+        return errors.reviewed(solver, fitted, prior)
+    rival, search = PhaseErrors(phase, tensor), partial(solver.solve, prior=None, paths_only=True)
+    plain = rival.fitted(solver, search(tensor), search)
+    if cost(solver, plain) < cost(solver, fitted) + CONTRADICTION_NATS:
+        errors, fitted = rival, plain
+    found = errors.reviewed(solver, fitted, prior)
+    if not (found.warning or found.model.colour):
+        return found
+    return min(found, solver.review(tensor, solution, prior), key=partial(cost, solver))
+
+
+def cost(solver: Solver, solution: Solution) -> float:
+    """It compares solutions of tensors that were turned differently, by any method."""
+    return solution.misfit + solver.levels.path * solution.fit.size

@@ -59,7 +59,8 @@ def test_every_block_goes_on_after(make_rig, event, tmp_path, capfd):
         rig.check(records)
     assert not any(block.has_failed for block in top.nfirs_container.blocks())
     assert [record["sounding"] for record in records] == wanted
-    assert sum(record["status"] == "invalid" for record in records) <= rig.is_live
+    faults = [record["reason"] for record in records if record["status"] == "invalid"]
+    assert len(faults) <= rig.is_live, faults
     for record in records:
         if "truth" in record and rig.scenario is SMALL:
             assert nmse_db(SMALL, record["truth"]["paths"], record["paths"]) < -30

@@ -17,7 +17,9 @@ BOTH_IMPORTS = "import nfirs_blocks as a; from gnuradio import nfirs_blocks as b
 
 
 def call(*words, cwd, status=0, **variables):
+    """Each install would compile for minutes, so the kernels run as plain Python unless asked."""
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    environment["NUMBA_DISABLE_JIT"] = "1"
     done = subprocess.run(
         list(map(str, words)), cwd=cwd, env=environment | variables, capture_output=True, text=True
     )
@@ -103,7 +105,8 @@ def test_the_lowest_versions_that_are_allowed(tmp_path, source):
     call(SYSTEM_PYTHON, "-m", "venv", "venv", cwd=tmp_path)
     call("venv/bin/pip", "install", "-q", "--no-compile", *lowest, f"{source}[qa]", cwd=tmp_path)
     tests = [f"tests/{name}" for name in WITH_LOWEST_VERSIONS]
-    call(tmp_path / "venv/bin/python", "-m", "pytest", "-q", *tests, cwd=source)
+    python = tmp_path / "venv/bin/python"
+    call(python, "-m", "pytest", "-q", *tests, cwd=source, NUMBA_DISABLE_JIT="0")
 
 
 def test_cmake_installs_for_plain_grcc_and_uninstalls(tmp_path, source):

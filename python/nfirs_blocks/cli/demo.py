@@ -3,9 +3,8 @@
 import argparse
 import math
 from collections.abc import Mapping
+from statistics import median
 from typing import Any
-
-import numpy as np
 
 import nfirs_blocks as nfirs
 from nfirs_blocks.cli.arguments import add_overwrite, add_scenario, number
@@ -64,13 +63,15 @@ class _Table:
     def __init__(self, scenario: Any, arguments: argparse.Namespace) -> None:
         self._scenario, self._snr_db = scenario, arguments.snr_db
         # The same seed gives the room and the panel that the flowgraph's source has.
+        from numpy.random import default_rng  # not at the top, so that --help stays quick
+
         self._room = nfirs.Simulator(scenario, nfirs.read_impairments(_ROOM, arguments.seed))
-        self._rng = np.random.default_rng(arguments.seed)
+        self._rng = default_rng(arguments.seed)
         self._soundings, self._errors_cm, self._gains_db = 0, list[float](), list[float]()
 
     def begin(self) -> None:
         scenario, (depth_m, width_m, _) = self._scenario, _ROOM["room"]["size_m"]
-        band_hz = np.ptp(scenario.ofdm.pilot_offsets_hz)
+        band_hz = max(scenario.ofdm.pilot_offsets_hz) - min(scenario.ofdm.pilot_offsets_hz)
         print(
             f"A user walks through a simulated room of {depth_m} × {width_m} m, whose walls "
             "reflect and scatter.\n"
@@ -92,7 +93,7 @@ class _Table:
             return
         self._errors_cm.append(100 * math.dist(true_m, user["position_m"]))
         self._gains_db.append(self._focus_gain_db(record))
-        bar_cm = 100 * math.sqrt(np.trace(user["covariance_m2"]))
+        bar_cm = 100 * math.sqrt(sum(user["covariance_m2"][n][n] for n in range(3)))
         figures = (
             f"{self._errors_cm[-1]:.1f} cm",
             f"{bar_cm:.1f} cm",
@@ -104,9 +105,9 @@ class _Table:
         print(f"\nThe user was placed in {len(self._errors_cm)} of {self._soundings} soundings.")
         if self._errors_cm:
             print(
-                f"The median error is {np.median(self._errors_cm):.1f} cm. The error bar is the "
+                f"The median error is {median(self._errors_cm):.1f} cm. The error bar is the "
                 "RMS error that the estimator expects.\n"
-                f"Focusing the panel on each estimate gained {np.median(self._gains_db):.1f} dB in "
+                f"Focusing the panel on each estimate gained {median(self._gains_db):.1f} dB in "
                 "the median, measured against random patterns."
             )
 

@@ -104,8 +104,9 @@ def with_any_errors(
     if cost(solver, plain) < cost(solver, fitted) + CONTRADICTION_NATS:
         errors, fitted = rival, plain
     found = errors.reviewed(solver, fitted, prior)
-    if not (found.warning or found.model.colour):
+    if not (found.warning or found.model.colour or found.fit.size != fitted.fit.size):
         return found
+    # The errors were measured against paths that did not last, and may have been only their misfit.
     return min(found, solver.review(tensor, solution, prior), key=partial(cost, solver))
 
 

@@ -134,7 +134,10 @@ def relearn_colour(search: Search, solution: Solution) -> Iterator[Solution]:
     """Once for each model, as the colour still holds whatever an earlier one did not explain."""
     model = solution.model
     if model.colour and _learned_in(model) not in search.notes:
-        yield recoloured(search, solution)
+        trial = recoloured(search, solution)
+        if search.gain(solution, trial) > _least_update(search, model):  # it had only stalled
+            del search.notes[_learned_in(model)]
+        yield trial
 
 
 def add_paths_in_colour(search: Search, solution: Solution) -> Iterator[Solution]:

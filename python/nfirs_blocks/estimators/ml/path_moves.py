@@ -13,7 +13,7 @@ import numpy as np
 
 from nfirs_blocks.estimators.false_alarm import price
 from nfirs_blocks.estimators.local_noise import SLOTS_A_PATH
-from nfirs_blocks.estimators.ml.clusters import restart, unresolved_clusters
+from nfirs_blocks.estimators.ml.clusters import cluster_warning, restart, unresolved_clusters
 from nfirs_blocks.estimators.ml.colour_moves import (
     add_paths_in_colour,
     learn_colour,
@@ -98,7 +98,8 @@ def search_in_white(search: Search, solution: Solution) -> Iterator[Solution]:
             yield trial
         if _is_complete(search, trial):
             break
-    trials = [trial for trial in trials if search.is_white(trial)]
+    # So many paths in one cell fit anything, and are only another name for scattering.
+    trials = [trial for trial in trials if search.is_white(trial) and not _is_crowd(search, trial)]
     for rival in learn_colour(search, solution) if trials else ():
         trials.append(search.descend(rival, (drop_path, add_paths_in_colour, relearn_colour)))
     yield from sorted(trials, key=lambda trial: search.gain(trial, solution))[:1]
@@ -261,6 +262,10 @@ def _convinces(search: Search, solution: Solution, other: Solution) -> bool:
     evidence = local.evidence(np.full(other.fit.size, gained))
     level = search.tables.levels(other.model, other.delay_mode).path
     return bool(evidence[is_loud if is_loud.any() else ...].min() > level * max(added, 1))
+
+
+def _is_crowd(search: Search, solution: Solution) -> bool:
+    return bool(cluster_warning(search.tables.pursuit(*solution[:3]), solution.fit))
 
 
 def _is_resolved(search: Search, solution: Solution) -> bool:

@@ -88,6 +88,7 @@ class Block(gr.basic_block):
         """Whether it had taken all that its source sent, when the flowgraph was stopped."""
         self._is_working = self._is_holding_back = False
         self._most_buffer_items: int | None = None
+        self._written = 0
         self._container: Container | None = None
         self._held: list[Held[Any]] = []
         self._is_pausing = self._is_paused = False
@@ -252,7 +253,9 @@ class Block(gr.basic_block):
         has_items_left = bool(self.outbox) if has_input else not self._is_holding_back
         return Flow(
             (self._has_begun and self.nitems_read(0)) if has_input else None,
-            (self._has_begun and self.nitems_written(0)) if has_output else None,
+            (self._has_begun and max(self.nitems_written(0), self._written))
+            if has_output
+            else None,
             self._is_working,
             has_items_left,
             self._is_over(),
@@ -282,6 +285,7 @@ class Block(gr.basic_block):
                 "it cannot follow its flowgraph on this GNU Radio, so a lock or a restart may "
                 "lose soundings, and a source that has ended does not start again"
             )
+        self._written = 0
         self._listeners.clear()
         self._readers.clear()
         self._closed.clear()
@@ -301,7 +305,14 @@ class Block(gr.basic_block):
         if self.has_failed:
             return DONE
         samples, space = (items[0] if items else None for items in (input_items, output_items))
-        return self._work(self.process, samples, space)
+        return self._work(self._process, samples, space)
+
+    def _process(self, samples: Any, space: Any) -> int:
+        """GNU Radio counts what was written only later, and a drain must not miss it meanwhile."""
+        count = self.process(samples, space)
+        if space is not None and count > 0:
+            self._written = self.nitems_written(0) + count
+        return count
 
     def stop(self) -> bool:
         # GNU Radio ends a block as soon as any sender is done, whatever is still on its way.

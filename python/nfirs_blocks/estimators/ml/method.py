@@ -112,8 +112,9 @@ class MaximumLikelihood:
         return Solution(self._model, self._mode, packed, pursuit.grow(pursuit.empty(), 1, False))
 
     def polish(self, tensor: np.ndarray, solution: Solution) -> Solution:
-        moved = self._tables.remodelled(tensor, solution, solution.model)
-        return with_inflation(solution._replace(packed=moved.packed, fit=moved.fit))
+        turned = solution._replace(packed=solution.model.whiten(tensor))
+        moved = self._tables.moved(turned, solution.fit.coordinates)
+        return with_inflation(turned._replace(fit=moved.fit))
 
     def review(self, tensor: np.ndarray, solution: Solution, prior: Paths | None) -> Solution:
         search, self._search = self._search, None

@@ -196,8 +196,6 @@ def cross_edge(search: Search, solution: Solution) -> Iterator[Solution]:
 def _is_doubtful(search: Search, solution: Solution) -> bool:
     """Whether a wrong direction could take as much of a loud cell as its strongest path has."""
     fit = solution.fit
-    if not fit.size:
-        return True
     evidence = search.local_noise(solution).evidence(fit.unique_energies)
     best = np.max(evidence * (coherences(fit.factors)[0] > COHERENT_ABOVE), axis=1)
     level = 2 * search.tables.levels(solution.model, FREE).path

@@ -123,17 +123,6 @@ class Tables:
         """A solution settled anew from other coordinates."""
         return self.settle(*solution[:3], coordinates, max_steps)
 
-    def remodelled(
-        self,
-        tensor: np.ndarray,
-        solution: Solution,
-        model: MeasurementModel,
-        max_steps: int = MOST_STEPS,
-    ) -> Solution:
-        """A solution settled anew in another model."""
-        packed, start = model.whiten(tensor), solution.fit.coordinates
-        return self.settle(model, solution.delay_mode, packed, start, max_steps)
-
     def _detector(self, model: MeasurementModel, delay_mode: int, is_outside: bool) -> Detector:
         static_path, wideband, _ = model.effects
         key = static_path, wideband, delay_mode, is_outside

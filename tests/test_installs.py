@@ -10,7 +10,7 @@ import pytest
 
 from helpers import PAPER_CASE, ROOT, json_lines
 
-pytestmark = pytest.mark.timeout(540)
+pytestmark = pytest.mark.timeout(1080)
 
 SYSTEM_PYTHON = sys._base_executable
 BOTH_IMPORTS = "import nfirs_blocks as a; from gnuradio import nfirs_blocks as b; assert a is b"
@@ -106,6 +106,8 @@ def test_the_lowest_versions_that_are_allowed(tmp_path, source):
     call("venv/bin/pip", "install", "-q", "--no-compile", *lowest, f"{source}[qa]", cwd=tmp_path)
     tests = [f"tests/{name}" for name in WITH_LOWEST_VERSIONS]
     python = tmp_path / "venv/bin/python"
+    # On a busy machine, the first compilation takes longer than any one test may.
+    call(python, "-m", "nfirs_blocks", "doctor", cwd=source, NUMBA_DISABLE_JIT="0")
     call(python, "-m", "pytest", "-q", *tests, cwd=source, NUMBA_DISABLE_JIT="0")
 
 

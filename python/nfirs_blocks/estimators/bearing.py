@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from nfirs_blocks.compiled import kernel
-from nfirs_blocks.kernels.fisher import position_covariances
-from nfirs_blocks.kernels.parameters import UNKNOWNS
-from nfirs_blocks.model.coordinates import coordinates_of
+from nfirs_blocks.kernels.algebra import congruence
+from nfirs_blocks.kernels.fisher import polar_axes, position_covariances
+from nfirs_blocks.kernels.parameters import CURVATURE, UNKNOWNS
 from nfirs_blocks.model.crlb import Bound
 from nfirs_blocks.scenario.scenario import Scenario
 from nfirs_blocks.storage.json_values import finite_or_none
@@ -37,37 +37,23 @@ class Bearing:
 
 @kernel
 def _seen_from(centre_m: np.ndarray, row: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """Elevation and azimuth, and then their deviations, all in degrees. ``row`` has the path's two
-    angles and its range, and ``covariance`` (3, 3) is theirs."""
-    elevation, azimuth, range_m = math.radians(row[0]), math.radians(row[1]), row[2]
-    up, flat, ahead, side = np.cos(elevation), np.sin(elevation), np.cos(azimuth), np.sin(azimuth)
-    arc_m, towards = math.radians(range_m), (flat * ahead, flat * side, up)
-    x, y, z = towards[0] * range_m, towards[1] * range_m, towards[2] * range_m
-    x, y, z = x - centre_m[0], y - centre_m[1], z - centre_m[2]
-    level_m = max(math.hypot(x, y), 1e-12)
-    steps = (
-        (arc_m * up * ahead, arc_m * up * side, -arc_m * flat),
-        (-arc_m * flat * side, arc_m * flat * ahead, 0.0),
-        towards,
-    )
-    slopes, found = np.empty((2, 3)), np.zeros(4)
+    """Elevation and azimuth, and then their deviations, all in degrees, for a path's coordinates
+    and the covariance (3, 3) of its reported angles and range."""
+    axes, found = polar_axes(row), np.empty(4)
+    x, y, z = [axes[n, 2] / row[CURVATURE] - centre_m[n] for n in range(3)]
+    level_m, slopes = max(math.hypot(x, y), 1e-12), np.empty((2, 3))
     for n in range(3):
-        dx, dy, dz = steps[n]
+        dx, dy, dz = axes[0, n], axes[1, n], axes[2, n]
         slopes[0, n] = (z * (x * dx + y * dy) / level_m - level_m * dz) / (level_m**2 + z**2)
         slopes[1, n] = (x * dy - y * dx) / level_m**2
-    for angle in range(2):
-        variance = 0.0
-        for i in range(3):
-            for j in range(3):
-                variance += slopes[angle, i] * covariance[i, j] * slopes[angle, j]
-        found[2 + angle] = math.degrees(math.sqrt(abs(variance)))
-    found[0], found[1] = math.degrees(math.atan2(level_m, z)), math.degrees(math.atan2(y, x))
+    spread = congruence(slopes, covariance)
+    for n, angle in enumerate((math.atan2(level_m, z), math.atan2(y, x))):
+        found[n], found[2 + n] = math.degrees(angle), math.degrees(math.sqrt(abs(spread[n, n])))
     return found
 
 
 def bearing_of(scenario: Scenario, bound: Bound, path: int) -> Bearing:
-    paths, first, centre_m = bound.paths, UNKNOWNS * path, scenario.irs.layout.centre_m
-    row = np.array([getattr(paths, name).item(path) for name in (*_ANGLES, "range_m")])
+    row, first, centre_m = bound.coordinates[path], UNKNOWNS * path, scenario.irs.layout.centre_m
     covariance = bound.covariance[first : first + 3, first : first + 3].copy()
     unseen = [n for n, name in enumerate(_ANGLES) if name in scenario.blind_angles]
     # With no bound on the range, the angles' deviations already cover any range.
@@ -97,4 +83,4 @@ def place_covariances_m2(scenario: Scenario | None, bound: Bound) -> np.ndarray:
         low, high = limits_deg[:, None] - getattr(bound.paths, _ANGLES[row])
         covariance[rows] = covariance[:, rows] = 0
         covariance[rows, rows] = (low**2 + low * high + high**2) / 3  # of a uniform angle
-    return position_covariances(covariance, coordinates_of(bound.paths))
+    return position_covariances(covariance, bound.coordinates)

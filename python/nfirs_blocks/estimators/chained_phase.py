@@ -33,7 +33,7 @@ class ChainedPhase:
     least_nats, coupling = 0.5, 1.0
 
     def __init__(self, tensor: np.ndarray, steps_rad: np.ndarray, offsets_hz: np.ndarray) -> None:
-        self._received = tensor
+        self.received = tensor
         across_band = (offsets_hz - offsets_hz.mean()) / (np.ptp(offsets_hz) / 2 or 1.0)
         walk = _walk_columns(steps_rad, max(_MOST_ENTRIES // tensor.size, 2))
         clock = _CLOCK_RAD * np.outer(np.linspace(-0.5, 0.5, len(tensor)), across_band)
@@ -70,13 +70,13 @@ class ChainedPhase:
         return Step(
             float(precision @ (found - present) ** 2 / 2),
             partial(self._corrected, axes @ found),
-            weights=axes @ found,
+            axes @ found,
             widened=partial(_widened, noise * (1 + 4 / spare), spread.T @ spread),
         )
 
     def _corrected(self, weights: np.ndarray) -> np.ndarray:
         turns = sum(weight * turn for weight, turn in zip(weights, self._turns, strict=True))
-        return self._received * np.exp(-1j * turns)
+        return self.received * np.exp(-1j * turns)
 
 
 def _walk_columns(steps_rad: np.ndarray, most: int) -> np.ndarray:

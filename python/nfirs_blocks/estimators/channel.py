@@ -16,18 +16,12 @@ import numpy as np
 
 from nfirs_blocks.estimators.panel_errors import panel_errors
 from nfirs_blocks.estimators.solution import Solution
+from nfirs_blocks.estimators.thresholds import LINK_ERROR
 from nfirs_blocks.model.measurement import Effects, unpack_tensor
 from nfirs_blocks.model.noise_colour import NoiseColour, Spectrum, turned
 from nfirs_blocks.model.panel_channel import channel_of_paths, channel_shape, fixed_link
 from nfirs_blocks.model.paths import Paths
 from nfirs_blocks.scenario.scenario import Scenario
-
-LINK_ERROR = 10 ** (-22 / 10)
-"""What a link that is given by ``bs.position_m`` leaves out in a room, as a share of its power.
-
-One sounding cannot tell the fixed antenna's reflections from the user's, so this is an allowance.
-It is what antennas that are aimed at the panel have in the rooms of ``benchmarks/channel.py``.
-"""
 
 
 class _Diffuse(NamedTuple):

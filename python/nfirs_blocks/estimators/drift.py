@@ -11,20 +11,32 @@ import numpy as np
 
 from nfirs_blocks.estimators.drift_kernels import drift_phases, turned_back
 from nfirs_blocks.estimators.false_alarm import price
-from nfirs_blocks.estimators.phase_errors import Step, cost
+from nfirs_blocks.estimators.phase_errors import Step
 from nfirs_blocks.estimators.solution import ROUNDING_POWER, Solution
-from nfirs_blocks.estimators.solver import Solver
 from nfirs_blocks.kernels.jacobian import energy, pack_tensor
-from nfirs_blocks.model.paths import Paths
 
 
 class Drift:
-    """A ``PhasePrior``, for symbols at these times (Q, Ta) and pilots at these offsets."""
+    """A ``PhasePrior`` for one tensor, with symbols at these times (Q, Ta).
+
+    ``walk_rad`` (Q, Ta) is what the receiver has taken out of it. That is estimated again, since
+    moving paths turn each reference beam in its own way, which a receiver can take for phase noise.
+    """
 
     least_nats = price(1)
     coupling = 0.2  # the paths take up about a tenth of a drift
 
-    def __init__(self, symbol_times_s: np.ndarray, offsets_hz: np.ndarray) -> None:
+    def __init__(
+        self,
+        tensor: np.ndarray,
+        symbol_times_s: np.ndarray,
+        offsets_hz: np.ndarray,
+        walk_rad: np.ndarray | None,
+    ) -> None:
+        self.received, self._by_receiver = tensor, np.zeros((2, np.size(symbol_times_s)))
+        if walk_rad is not None:
+            self.received = tensor * np.exp(1j * walk_rad)[:, :, None]
+            self._by_receiver[0] = walk_rad.T.ravel()
         self._axes = _axes(np.asarray(symbol_times_s, float).T.tobytes(), offsets_hz.tobytes())
 
     def step(self, tensor: np.ndarray, solution: Solution, last: Step | None) -> Step:
@@ -37,31 +49,12 @@ class Drift:
             noise = energy(residual) / model.entries
         if is_whitened or model.effects.static_path:  # a static path drifts with the others
             packed = pack_tensor(model.varied(static_path=False).weighted(tensor))
-        phases, slopes, nats, rate = drift_phases(
-            packed, residual, times, order, pilots, max(noise, ROUNDING_POWER), self.least_nats
+        taken, noise = last.weights if last else self._by_receiver, max(noise, ROUNDING_POWER)
+        turns, nats, rate = drift_phases(
+            packed, residual, times, order, pilots, noise, self.least_nats, taken
         )
-        corrected = partial(turned_back, tensor, phases, slopes, pilots)
-        return Step(nats, corrected, rate / (2 * np.pi * span_s))
-
-
-def before_receiver(
-    solver: Solver,
-    tensor: np.ndarray,
-    solution: Solution,
-    walk_rad: np.ndarray,
-    prior: Paths | None,
-) -> tuple[np.ndarray, Solution]:
-    """With the receiver's own correction ``walk_rad`` undone, if moving paths then fit better.
-
-    Those turn each reference beam in its own way, which a receiver can take for phase noise.
-    """
-    if solution.fit.size < 2 or solver.options.doppler is False:
-        return tensor, solution
-    restored = tensor * np.exp(1j * walk_rad)[:, :, None]
-    other = solver.solve(restored, prior)
-    is_alike = other.model.effects == solution.model.effects
-    is_better = is_alike and other.model.times and cost(solver, other) < cost(solver, solution)
-    return (restored, other) if is_better else (tensor, solution)
+        corrected = partial(turned_back, self.received, turns, pilots)
+        return Step(nats, corrected, turns, rate / (2 * np.pi * span_s))
 
 
 @lru_cache(maxsize=1)

@@ -12,6 +12,7 @@ from nfirs_blocks.estimators.bearing import Bearing, place_covariances_m2
 from nfirs_blocks.model.course import COURSE_FIELDS, Course
 from nfirs_blocks.model.paths import Paths
 from nfirs_blocks.model.scoring import decibels
+from nfirs_blocks.scenario.geometry import point_m
 from nfirs_blocks.scenario.pose import NO_POSE, Pose
 from nfirs_blocks.storage.json_values import finite_or_none
 
@@ -165,8 +166,12 @@ class Estimate:
         if not paths:
             return []
         records = paths.to_records(self.blind_angles)
-        for path, point_m in zip(records, self.pose.to_room(paths.points_m).tolist(), strict=True):
-            path["doppler_hz"], path["position_m"] = path.get("doppler_hz"), point_m
+        polar = paths.elevation_deg.tolist(), paths.azimuth_deg.tolist(), paths.range_m.tolist()
+        points_m = list(map(point_m, *polar))
+        if not self.pose.is_identity:
+            points_m = self.pose.to_room(np.array(points_m)).tolist()
+        for path, place_m in zip(records, points_m, strict=True):
+            path["doppler_hz"], path["position_m"] = path.get("doppler_hz"), place_m
         return records
 
     @staticmethod

@@ -10,7 +10,7 @@ import numpy as np
 
 from nfirs_blocks.errors import InputError
 from nfirs_blocks.estimators.chained_phase import ChainedPhase
-from nfirs_blocks.estimators.drift import Drift, before_receiver
+from nfirs_blocks.estimators.drift import Drift
 from nfirs_blocks.estimators.estimate import Estimate
 from nfirs_blocks.estimators.given import (
     Network,
@@ -168,13 +168,10 @@ class Estimator:
             errors.fitted(self._lone.solver, self._lone.solution(tensor))
             solution = errors.fitted(solver, solver.solve(errors.tensor, prior))
             return errors.reviewed(solver, solution, prior)
-        solution = solver.solve(tensor, prior)
-        if (walk_rad := sounding.walk_rad) is not None:
-            tensor, solution = before_receiver(solver, tensor, solution, walk_rad, prior)
         if sounding.symbol_times_s is None:
-            return solver.review(tensor, solution, prior)
-        drift = Drift(sounding.symbol_times_s, offsets_hz)
-        return with_any_errors(drift, solver, tensor, solution, prior)
+            return solver.review(tensor, solver.solve(tensor, prior), prior)
+        drift = Drift(tensor, sounding.symbol_times_s, offsets_hz, sounding.walk_rad)
+        return with_any_errors(drift, solver, tensor, prior)
 
     def _solver(self, design: Scenario | None, has_absolute_delay: bool) -> Solver:
         """For the scenario's own design, or for another. The last other one is remembered."""

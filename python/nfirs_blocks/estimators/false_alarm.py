@@ -27,7 +27,6 @@ class NoiseLevels(NamedTuple):
     """The same as ``path``, where delay and AoD are given."""
     log_signatures: tuple[float, float]
     """The log of how many distinct vectors one path can put in the slots, and in the frames."""
-    blind_angles: int
 
 
 def noise_levels(
@@ -58,9 +57,7 @@ def noise_levels(
         _level(lengths, false_alarm) for lengths in ([*angles, aod, *ranges], [*angles, curvature])
     )
     log_signatures = _log_peaks(angles, path), _log_peaks([aod], path)
-    return NoiseLevels(
-        model.entries, path, slot_sum, direction, log_signatures, len(scenario.blind_angles)
-    )
+    return NoiseLevels(model.entries, path, slot_sum, direction, log_signatures)
 
 
 def _log_peaks(lengths: list[float], level: float) -> float:
@@ -81,6 +78,7 @@ def noise_energy_level(entries: float, odds: float) -> float:
     return float(gammainccinv(entries, 1 / odds))
 
 
+@cache
 def price(parameters: float) -> float:
     """The log-likelihood that so many needless real parameters gain with ``EFFECT_FALSE_ALARM``."""
     return noise_energy_level(parameters / 2, 1 / EFFECT_FALSE_ALARM) if parameters else 0.0

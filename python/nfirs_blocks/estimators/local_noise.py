@@ -12,12 +12,26 @@ from nfirs_blocks.compiled import kernel
 from nfirs_blocks.estimators.solution import Fit
 from nfirs_blocks.kernels.coherence import coherences
 from nfirs_blocks.kernels.factors import Factors
-from nfirs_blocks.kernels.jacobian import path_tensor
-from nfirs_blocks.kernels.parameters import SLOT_VECTORS
+from nfirs_blocks.kernels.jacobian import along_pilots, path_tensor
+from nfirs_blocks.kernels.parameters import FRAME_VECTORS, SLOT_VECTORS
 from nfirs_blocks.model.measurement import MeasurementModel
 
 SLOTS_A_PATH = 2.5
 """The noise that a path takes up in the slots: its gain, and three real coordinates."""
+
+
+@kernel
+def _along_outer_product(factors: Factors, path: int, residual: np.ndarray) -> float:
+    """Such a path has the same signature in every slot."""
+    matches, beam = along_pilots(factors, path, residual), factors[1][0, FRAME_VECTORS * path]
+    by_slot, norm, total = np.zeros(matches.shape[1], np.complex128), 1e-300, 0.0
+    for t in range(len(beam)):
+        norm += beam[t].real ** 2 + beam[t].imag ** 2
+        for q in range(len(by_slot)):
+            by_slot[q] += beam[t].conjugate() * matches[t, q]
+    for value in by_slot:
+        total += value.real**2 + value.imag**2
+    return total / norm
 
 
 @kernel
@@ -27,6 +41,9 @@ def noise_along_paths(factors: Factors, weights: np.ndarray, residual: np.ndarra
     energies = np.zeros(factors[0].shape[1] // SLOT_VECTORS)
     left = residual.reshape(2, residual.size // (2 * slots), slots)
     for path in range(len(energies)):
+        if len(factors[0]) == 1 and not len(weights):
+            energies[path] = _along_outer_product(factors, path, residual)
+            continue
         own, sums = path_tensor(factors, weights, path).reshape(left.shape), np.zeros((3, slots))
         for row in range(left.shape[1]):
             for q in range(slots):

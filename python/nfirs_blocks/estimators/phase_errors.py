@@ -28,15 +28,17 @@ class Step(NamedTuple):
     """What the correction is expected to gain."""
     corrected: Callable[[], np.ndarray]
     """The tensor after it, which is only worked out if the step is taken."""
+    weights: np.ndarray
+    """All that has been taken out by then, in the prior's own terms."""
     drift_hz: float = 0.0
-    """The frequency that it takes out."""
-    weights: np.ndarray | None = None
-    """Of all that has been taken out by then, for a prior that needs to know."""
+    """The frequency in that."""
     widened: Callable[[Solution], Solution] = lambda solution: solution
     """Adds what stays unknown of the phase to a solution's error bars."""
 
 
 class PhasePrior(Protocol):
+    received: np.ndarray
+    """The tensor with no correction at all."""
     least_nats: float
     """A step that gains less is not taken."""
     coupling: float
@@ -50,7 +52,7 @@ class PhaseErrors:
     """For one tensor (Q, Ta, P) of mean power 1. ``tensor`` is that, as corrected so far."""
 
     def __init__(self, prior: PhasePrior, tensor: np.ndarray) -> None:
-        self.tensor, self._prior, self._drift_hz = tensor, prior, 0.0
+        self.tensor, self._prior = tensor, prior
         self.was_strong = False
         self._taken: Step | None = None
         self._measured: Step | None = None
@@ -69,10 +71,9 @@ class PhaseErrors:
                 break
             tensor, is_strong = step.corrected(), prior.coupling * step.nats > prior.least_nats
             other = search(tensor) if search and is_strong else solver.polish(tensor, solution)
-            if not other.fit.size or cost(solver, other) > cost(solver, first):
+            if not other.fit.size or solver.cost(other) > solver.cost(first):
                 break
             self.tensor, self._taken, solution = tensor, step, other
-            self._drift_hz += step.drift_hz
             self.was_strong |= is_strong
             if not is_strong:
                 break
@@ -82,34 +83,32 @@ class PhaseErrors:
         """The solver's review, with the frequency that was taken out, and with error bars that
         allow for what stays unknown."""
         found = solver.review(self.tensor, fitted, prior)
-        if found.model is not fitted.model or self._prior.coupling >= 1:
+        is_other = found.model is not fitted.model or found.fit.size != fitted.fit.size
+        if is_other or self._prior.coupling >= 1:
             found = self.fitted(solver, found)
-        found = found._replace(drift_hz=self._drift_hz) if self._drift_hz else found
+        found = found._replace(drift_hz=self._taken.drift_hz) if self._taken else found
         return self._measured.widened(found) if self._measured else found
 
 
 def with_any_errors(
-    phase: PhasePrior, solver: Solver, tensor: np.ndarray, solution: Solution, prior: Paths | None
+    phase: PhasePrior, solver: Solver, tensor: np.ndarray, prior: Paths | None
 ) -> Solution:
     """The reviewed solution of a tensor that may as well have no phase errors.
 
     Strong errors and the model's effects can imitate each other, so each is also tried alone.
     """
-    errors = PhaseErrors(phase, tensor)
+    errors, solution = PhaseErrors(phase, tensor), solver.solve(tensor, prior)
     fitted = errors.fitted(solver, solution, partial(solver.solve, prior=None))
     if not errors.was_strong or solution.model.colour:
         return errors.reviewed(solver, fitted, prior)
     rival, search = PhaseErrors(phase, tensor), partial(solver.solve, prior=None, paths_only=True)
     plain = rival.fitted(solver, search(tensor), search)
-    if cost(solver, plain) < cost(solver, fitted) + CONTRADICTION_NATS:
+    if solver.cost(plain) < solver.cost(fitted) + CONTRADICTION_NATS:
         errors, fitted = rival, plain
     found = errors.reviewed(solver, fitted, prior)
     if not (found.warning or found.model.colour or found.fit.size != fitted.fit.size):
         return found
     # The errors were measured against paths that did not last, and may have been only their misfit.
-    return min(found, solver.review(tensor, solution, prior), key=partial(cost, solver))
-
-
-def cost(solver: Solver, solution: Solution) -> float:
-    """It compares solutions of tensors that were turned differently, by any method."""
-    return solution.misfit + solver.levels.path * solution.fit.size
+    if phase.received is not tensor:
+        solution = solver.solve(phase.received, prior)
+    return min(found, solver.review(phase.received, solution, prior), key=solver.cost)

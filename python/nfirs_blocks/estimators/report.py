@@ -8,6 +8,7 @@ import numpy as np
 
 from nfirs_blocks.estimators.channel import channel_estimate
 from nfirs_blocks.estimators.estimate import Estimate
+from nfirs_blocks.estimators.first_arrival import first_arrival, place_in_words, why_too_weak
 from nfirs_blocks.estimators.search_box import at_edge, beyond, coordinate_limits, is_clear_inside
 from nfirs_blocks.estimators.solution import NO_DIRECTION, ROUNDING_POWER, Solution
 from nfirs_blocks.estimators.solver import Solver
@@ -17,7 +18,7 @@ from nfirs_blocks.estimators.thresholds import (
     MOST_DIFFUSE_SHARE,
     NOISE_MARGIN,
 )
-from nfirs_blocks.estimators.user import first_arrival, user_of
+from nfirs_blocks.estimators.user import user_of
 from nfirs_blocks.kernels.jacobian import energy
 from nfirs_blocks.kernels.parameters import CURVATURE, FREE
 from nfirs_blocks.model.crlb import ROW_FIELDS, Bound
@@ -58,39 +59,32 @@ class Reporter:
             status = "poor_fit" if warning else "no_signal"
             reason = f"{reason}, yet {warning}" if warning else reason
             return without_paths(sounding, status, reason + self._floor_advice, noise_variance)
-        whole, powers = solution.bound(scale), [abs(gain) ** 2 for gain in fit.gains.tolist()]
+        whole = solution.bound(scale)
         as_prior = whole.paths if model.times else None
         whole = _as_reported(whole, solution, sounding, noise_variance)
-        path_power = sum(powers)
-        diffuse_power = 0.0 if energies is None else _diffuse_power(solution, path_power, energies)
-        diffuse_share = diffuse_power / (path_power + diffuse_power)
+        first, share, diffuse_share = first_arrival(solution, whole, energies)
         if diffuse_share > MOST_DIFFUSE_SHARE:
             warning = warning or f"{diffuse_share:.0%} of the signal follows no path: {_CAUSES}"
         inside, edges = self._inside(fit.coordinates)
         outside = [path for path in range(fit.size) if path not in inside]
         bound = whole.of_paths(np.array(inside, int)) if outside else whole
-        first, has_detour = first_arrival(solution, whole), solution.detours()
+        user, user_reason, has_detour = None, None, solution.detours()
         if self._floor_advice and self._is_too_near(whole, first):
             warning = f"the first arrival is at the edge of search or nearer{self._floor_advice}"
         elif warning == NO_DIRECTION:
             warning += self._floor_advice
-        user, user_reason, share = None, None, powers[first] / (path_power + diffuse_power)
-        if share < FAIR_SHARE and energies is not None:
-            # A bent wave may be fitted as several paths in one cell. The strongest stands for it.
-            is_same = solution.in_cell_of(first)
-            first = int(is_same.argmax())
-            by_gain = powers[first] / (path_power + diffuse_power)
-            share = max(by_gain, _received_share(solution, energies, is_same))
         if first in outside:
-            user_reason = f"the first arrival is outside search, at {_place(whole.paths, first)}"
+            user_reason = (
+                f"the first arrival is outside search, at {place_in_words(whole.paths, first)}"
+            )
             if share >= FAIR_SHARE or not inside:
                 warning = warning or f"{user_reason}: widen search, or clear the line of sight"
         elif share < FAIR_SHARE:
-            user_reason = _weak_arrival(whole.paths, first, share, diffuse_power > 0)
+            user_reason = why_too_weak(whole.paths, first, share, diffuse_share > 0)
         elif has_detour[first] and solution.delay_mode != FREE:
             user_reason = (
-                f"the first arrival, at {_place(whole.paths, first)}, comes later than its range "
-                "allows, so it is a reflection"
+                f"the first arrival, at {place_in_words(whole.paths, first)}, comes later than "
+                "its range allows, so it is a reflection"
             )
         else:
             path = inside.index(first)
@@ -181,37 +175,6 @@ def _as_reported(
     if shifts_hz is not paths.doppler_hz:
         paths = replace(paths, doppler_hz=shifts_hz)
     return Bound(paths, bound.channel_nmse, bound.covariance, spread, noise_variance)
-
-
-def _diffuse_power(solution: Solution, path_power: float, energies: np.ndarray) -> float:
-    """As a squared gain. An aimed schedule lifts the paths over scattering, but not over the
-    panel's own errors. Which of the two this is cannot be told, so the smaller reading counts."""
-    model = solution.model
-    assert model.colour
-    as_received = path_power * model.colour.diffuse_energy / energies.sum()
-    return float(min(model.diffuse_power, as_received))
-
-
-def _received_share(solution: Solution, energies: np.ndarray, is_own: np.ndarray) -> float:
-    """Among scattering, a reflection may be put in a side lobe of the schedule, with any gain. What
-    arrived of it is known all the same."""
-    assert solution.model.colour
-    return float(energies[is_own].sum() / (energies.sum() + solution.model.colour.diffuse_energy))
-
-
-def _weak_arrival(paths: Paths, first: int, share: float, is_room: bool) -> str:
-    """A room scatters. With no scattering, the stronger paths may as well be other senders."""
-    seen = f"the first arrival, at {_place(paths, first)}, has only {share:.0%} of the power"
-    if is_room:
-        return f"{seen}, which suggests that the line of sight is blocked"
-    return f"{seen}, so none of the {len(paths)} paths stands out as the user"
-
-
-def _place(paths: Paths, path: int) -> str:
-    return (
-        f"{paths.range_m[path]:.3g} m, azimuth {paths.azimuth_deg[path]:.0f}°, "
-        f"elevation {paths.elevation_deg[path]:.0f}°"
-    )
 
 
 def _model_record(

@@ -3,15 +3,14 @@
 import math
 
 import numpy as np
+from scipy.special import ndtri
 
 from nfirs_blocks.compiled import kernel
 from nfirs_blocks.estimators.solution import ROUNDING_POWER, Solution
+from nfirs_blocks.estimators.thresholds import EFFECT_FALSE_ALARM, NOTABLE_STRUCTURE
 from nfirs_blocks.kernels.algebra import inner
 
-# Noise never comes near this, though the χ² law is only roughly true for few slots.
-_SIGNIFICANT_DEVIATIONS = 6.0
-# A large tensor shows any structure at all. Less than this hardly changes the noise's level.
-_NOTABLE_SHARE = 0.08
+_SIGNIFICANT_DEVIATIONS = -float(ndtri(EFFECT_FALSE_ALARM))
 _MOST_ROWS = 64  # the test's cost grows as their square
 
 
@@ -38,7 +37,9 @@ def _row_correlation(rows: np.ndarray) -> tuple[float, float]:
 
 
 @kernel
-def _structured_share(packed: np.ndarray, slots: int, static_path: bool) -> float:
+def _structured_share(
+    packed: np.ndarray, slots: int, static_path: bool, least_deviations: float
+) -> float:
     """About what share of a packed residual is correlated over pilots or frames; 0 if white.
 
     Slots are not compared with each other, as a path, a direct signal and a phase error all show
@@ -61,7 +62,7 @@ def _structured_share(packed: np.ndarray, slots: int, static_path: bool) -> floa
     share = 0.0
     for rows in (by_pilot, by_frame):
         deviations, axis_share = _row_correlation(rows)
-        if deviations > _SIGNIFICANT_DEVIATIONS and axis_share > _NOTABLE_SHARE:
+        if deviations > least_deviations:
             share = max(share, min(axis_share, 1.0))
     return share
 
@@ -72,5 +73,7 @@ def structure_warning(solution: Solution) -> str | None:
     if model.colour or solution.noise <= ROUNDING_POWER:
         return None
     slots, is_centred = model.scenario.irs.slots, model.effects.static_path
-    share = _structured_share(solution.fit.residual, slots, is_centred)
-    return f"about {share:.0%} of the residual has structure that noise lacks" if share else None
+    share = _structured_share(solution.fit.residual, slots, is_centred, _SIGNIFICANT_DEVIATIONS)
+    if share <= NOTABLE_STRUCTURE:
+        return None
+    return f"about {share:.0%} of the residual has structure that noise lacks"

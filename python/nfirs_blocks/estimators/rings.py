@@ -6,8 +6,10 @@ a distance from the origin is called a range, and a distance from the centre a r
 """
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterator
 from functools import cached_property
+from operator import neg
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -58,6 +60,16 @@ class Ring(NamedTuple):
 
 
 @kernel
+def _reach_of(
+    across: float, up: float, range_m: float, near_m: float, geometry: np.ndarray
+) -> float:
+    x, y, z = geometry[0]
+    closest_m = -(x * math.sqrt(max(1 - across * across - up * up, 0.0)) + y * across + z * up)
+    half_m = math.sqrt(max(closest_m**2 - x * x - y * y - z * z + range_m**2, 0.0))
+    return closest_m - half_m if max(near_m, half_m) < closest_m else closest_m + half_m
+
+
+@kernel
 def _place(
     across: float, up: float, reach_m: float, geometry: np.ndarray
 ) -> tuple[float, float, float]:
@@ -81,6 +93,18 @@ def _place(
     return up, sin_azimuth, range_m
 
 
+@kernel
+def _place_inside(
+    across: float, up: float, reach_m: float, far_m: float, near_m: float, geometry: np.ndarray
+) -> tuple[float, float, float]:
+    cos_elevation, sin_azimuth, range_m = _place(across, up, reach_m, geometry)
+    if not near_m <= range_m <= far_m:
+        range_m = min(max(range_m, near_m), far_m)
+        reach_m = _reach_of(across, up, range_m, reach_m, geometry)
+        cos_elevation, sin_azimuth, _ = _place(across, up, reach_m, geometry)
+    return cos_elevation, sin_azimuth, range_m
+
+
 class Rings:
     """Ring 0 is the flattest. The rings are evenly spaced in the sag of the wavefront,
 
@@ -101,7 +125,8 @@ class Rings:
         self._centre_m = layout.centre_m.tolist()
         self.offset_m = math.hypot(*self._centre_m)
         """From the origin to the centre, which is the most that range and reach can differ."""
-        self._ranges_m = far_m, near_m = tuple((1 / limits[:, CURVATURE]).tolist())
+        far_m, near_m = (1 / limits[:, CURVATURE]).tolist()
+        self._ranges_m = far_m, near_m
         angles = (
             [*limits[:, COS_ELEVATION], self.steps.up],
             [*limits[:, SIN_AZIMUTH], self.steps[0]],
@@ -132,11 +157,12 @@ class Rings:
 
     def index_of(self, reach_m: float) -> int:
         """The ring that holds a reach, or is nearest to it."""
-        if not self._width or reach_m <= 0:
-            return self.count - 1
-        return min(
-            max(int((self._bend(reach_m) - self._flattest) / self._width), 0), self.count - 1
-        )
+        return bisect_right(self.edges_m, -reach_m, 1, self.count, key=neg) - 1
+
+    @cached_property
+    def edges_m(self) -> list[float]:
+        """The falling reaches that bound the rings."""
+        return [self.reach_at(position) for position in range(self.count + 1)]
 
     def reach_at(self, position: float) -> float:
         """Ring i lies between the positions i and i + 1."""
@@ -165,13 +191,7 @@ class Rings:
         A point outside the search moves to its edge: along the line from the centre for its range,
         and along the axis that the panel resolves less for its angles.
         """
-        far_m, near_m = self._ranges_m
-        cos_elevation, sin_azimuth, range_m = _place(across, up, reach_m, self._geometry)
-        if not near_m <= range_m <= far_m:
-            range_m = min(max(range_m, near_m), far_m)
-            reach_m = self.reach_of(across, up, range_m, reach_m)
-            cos_elevation, sin_azimuth, _ = _place(across, up, reach_m, self._geometry)
-        return cos_elevation, sin_azimuth, range_m
+        return _place_inside(across, up, reach_m, *self._ranges_m, self._geometry)
 
     def angles(self, across: float, up: float, range_m: float) -> tuple[float, float]:
         """cos θ and sin φ, as ``place`` gives them, where a line from the centre is at a range."""
@@ -180,10 +200,7 @@ class Rings:
     def reach_of(self, across: float, up: float, range_m: float, near_m: float = math.inf) -> float:
         """Where a line from the centre is at ``range_m``, or comes closest to that. A line that
         passes the origin gets there twice, and the reach nearer to ``near_m`` is taken."""
-        x, y, z = self._centre_m
-        closest_m = -(x * math.sqrt(max(1 - across * across - up * up, 0.0)) + y * across + z * up)
-        half_m = math.sqrt(max(closest_m**2 - self.offset_m**2 + range_m**2, 0.0))
-        return closest_m - half_m if max(near_m, half_m) < closest_m else closest_m + half_m
+        return _reach_of(across, up, range_m, near_m, self._geometry)
 
     def from_centre(
         self, cos_elevation: Values, sin_azimuth: Values, range_m: Values

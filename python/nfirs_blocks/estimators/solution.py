@@ -1,6 +1,5 @@
 """Paths fitted to a tensor, and the model in which they were."""
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -16,7 +15,6 @@ from nfirs_blocks.kernels.parameters import (
     HAS_DETOUR,
     ROW,
     UNIQUE_ENERGY,
-    UNKNOWNS,
 )
 from nfirs_blocks.model.coordinates import coordinates_of, fields_of
 from nfirs_blocks.model.crlb import Bound, bound_from_factors
@@ -33,12 +31,6 @@ NO_DIRECTION = (
 )
 
 _NO_VECTORS = np.empty((1, 0, 1), complex)
-
-
-def entries_a_path(delay_mode: int, blind_angles: int, is_moving: bool) -> float:
-    """The complex noise values that a fitted path takes up: half its real unknowns, of which
-    neither a tied delay nor a blind angle is one."""
-    return (UNKNOWNS - (delay_mode != FREE) - blind_angles + is_moving) / 2
 
 
 class Fit(NamedTuple):
@@ -121,16 +113,9 @@ class Solution(NamedTuple):
     @property
     def noise(self) -> float:
         """The variance that the residual implies; about 1 where the model has whitened it."""
-        model, mode, _, fit = self[:4]
-        each = entries_a_path(mode, len(model.scenario.blind_angles), model.times is not None)
-        return fit.cost / max(model.entries - each * len(fit.coordinates), 1)
-
-    @property
-    def misfit(self) -> float:
-        """The negative log-likelihood, but for a constant, with the noise's level fitted."""
-        entries = self.model.entries
-        level = math.log(max(self.fit.cost / entries, ROUNDING_POWER))
-        return entries * level + self.model.log_determinant
+        model, fit = self.model, self.fit
+        spare = model.entries - model.entries_a_path[self.delay_mode] * len(fit.coordinates)
+        return fit.cost / (spare if spare > 1 else 1)
 
     def detours(self) -> list[bool]:
         """Whether each path's delay is free of its range."""
@@ -139,14 +124,14 @@ class Solution(NamedTuple):
 
     def in_cell_of(self, path: int) -> np.ndarray:
         """Whether each path is within one cell of this one in direction, AoD and delay, (L,)."""
-        cells = np.array(self.model.in_cells(self.fit.coordinates))
+        cells = self.model.in_cells(self.fit.coordinates)
         return np.abs(cells - cells[path]).max(axis=1) < 1
 
     def path_energies(self) -> np.ndarray:
         """Of each path by itself in the tensor as measured, but for any static part, (L,)."""
-        white = self.model.coloured(None)
-        factors = white.factors(self.fit.coordinates) if self.model.colour else self.fit.factors
-        weights, gains = white.sensing.weights, self.fit.gains.tolist()
+        model, fit, weights = self.model, self.fit, np.empty((0, 0))
+        factors = model.factors_in_white(fit.coordinates) if model.colour else fit.factors
+        gains = fit.gains.tolist()
         return np.array(
             [
                 abs(g) ** 2 * energy(path_tensor(factors, weights, path))

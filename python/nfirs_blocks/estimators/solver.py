@@ -1,5 +1,6 @@
 """What the estimator asks of a method, and the adapter that gives a plain one those answers."""
 
+import math
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -10,7 +11,7 @@ from nfirs_blocks.estimators.false_alarm import NoiseLevels, noise_levels
 from nfirs_blocks.estimators.interface import Method, Options, find_method
 from nfirs_blocks.estimators.residual import structure_warning
 from nfirs_blocks.estimators.search_box import coordinate_limits
-from nfirs_blocks.estimators.solution import Solution
+from nfirs_blocks.estimators.solution import ROUNDING_POWER, Solution
 from nfirs_blocks.model.measurement import Effects, MeasurementModel
 from nfirs_blocks.model.paths import DELAY_MODES, Paths
 from nfirs_blocks.model.symbol_times import SymbolTimes
@@ -36,6 +37,9 @@ class Solver(Protocol):
 
     def review(self, tensor: np.ndarray, solution: Solution, prior: Paths | None) -> Solution:
         """The solution with any warning, or a new one if the data call for a fuller model."""
+
+    def cost(self, solution: Solution) -> float:
+        """In nats. It compares solutions of tensors that were turned differently."""
 
 
 def make_solver(
@@ -102,6 +106,11 @@ class _PlainSolver:
 
     def review(self, tensor: np.ndarray, solution: Solution, prior: Paths | None) -> Solution:
         return solution._replace(warning=structure_warning(solution))
+
+    def cost(self, solution: Solution) -> float:
+        entries = self._model.entries
+        misfit = entries * math.log(max(solution.fit.cost / entries, ROUNDING_POWER))
+        return misfit + self.levels.path * solution.fit.size
 
     def _solution(self, tensor: np.ndarray, paths: Paths) -> Solution:
         return Solution.of_paths(self._model, DELAY_MODES.index(self.options.delay), tensor, paths)

@@ -68,3 +68,14 @@ MOST_DIFFUSE_SHARE = 0.8
 
 NOISE_MARGIN = 4.0
 """A residual this many times the noise that the receiver measured is a poor fit, even if white."""
+
+NOTABLE_STRUCTURE = 0.08
+"""A large tensor shows any structure in its residual. A smaller share of it than this hardly
+changes the noise's level, and counts as white."""
+
+LINK_ERROR = 10 ** (-22 / 10)
+"""What a link that is given by ``bs.position_m`` leaves out in a room, as a share of its power.
+
+One sounding cannot tell the fixed antenna's reflections from the user's, so this is an allowance.
+It is what antennas that are aimed at the panel have in the rooms of ``benchmarks/channel.py``.
+"""

@@ -68,3 +68,28 @@ def tie_delays(coordinates: np.ndarray, delay_mode: int, width: int) -> np.ndarr
             ties[bend, delay], ties[delay, delay] = 1, 0
             ties[offset, delay] = delay_mode == OFFSET
     return ties
+
+
+@kernel
+def in_cells(cells_a_unit: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
+    """Each path's place in resolution cells: across, up, in AoD and in delay, (L, 4)."""
+    cells = np.empty((len(coordinates), 4))
+    for path in range(len(coordinates)):
+        row, up = coordinates[path], coordinates[path, COS_ELEVATION]
+        place = math.sqrt(1 - up * up) * row[SIN_AZIMUTH], up, row[SIN_AOD], row[DELAY_M]
+        for axis in range(4):
+            cells[path, axis] = place[axis] * cells_a_unit[axis]
+    return cells
+
+
+@kernel
+def is_apart(cells_a_unit: np.ndarray, rows: np.ndarray, new: np.ndarray, is_sure: bool) -> bool:
+    """Whether a new path differs from each other one in delay, or else in direction. Unless that
+    ``is_sure``, its AoD must then differ too."""
+    own = in_cells(cells_a_unit, new)[0]
+    for other in in_cells(cells_a_unit, rows):
+        is_same_beam = abs(own[0] - other[0]) < 1 and abs(own[1] - other[1]) < 1
+        is_same_aod = abs(own[2] - other[2]) < 1
+        if abs(own[3] - other[3]) < 1 and (is_same_beam or (is_same_aod and not is_sure)):
+            return False
+    return True

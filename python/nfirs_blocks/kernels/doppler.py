@@ -9,13 +9,12 @@ import numpy as np
 
 from nfirs_blocks.compiled import kernel
 from nfirs_blocks.kernels.factors import Factors
-from nfirs_blocks.kernels.jacobian import normal_equations
+from nfirs_blocks.kernels.jacobian import along_pilots, normal_equations
 from nfirs_blocks.kernels.parameters import (
     BY_FRAME_TIME,
     BY_SLOT_TIME,
     COLUMNS,
     FRAME_VECTORS,
-    PILOT_VECTORS,
     SLOT_VECTORS,
 )
 
@@ -61,38 +60,26 @@ def doppler_scores(
     The first is Rao's score, Re(mᴴr)² / ‖m‖², for the path times j(t − t̄). It leaves out what the
     other parameters would take up of m, and so errs low.
     """
-    slot, frame, pilot = factors
+    slot, frame, _ = factors
     slots, frames, middle = len(slot_s), len(frame_s), len(slot) // 2
-    scores, folded = np.zeros((2, len(gains))), np.empty((2, frames * slots))
+    scores = np.zeros((2, len(gains)))
     for path in range(len(gains)):
         s, f = slot[middle, SLOT_VECTORS * path], frame[middle, FRAME_VECTORS * path]
-        for n in range(frames * slots):
-            folded[0, n] = folded[1, n] = 0
-        band_energy = 1e-300
-        for p in range(pilot.shape[2]):
-            d = 0j
-            for band in range(len(pilot)):
-                d += pilot[band, PILOT_VECTORS * path, p]
-            a, b = d.real, d.imag
-            band_energy += a * a + b * b
-            for n in range(frames * slots):
-                folded[0, n] += a * residual[0, p, n] + b * residual[1, p, n]
-                folded[1, n] += a * residual[1, p, n] - b * residual[0, p, n]
+        matches = along_pilots(factors, path, residual)
         by_slot, by_frame = np.zeros(slots, np.complex128), np.zeros(frames, np.complex128)
         for t in range(frames):
             for q in range(slots):
-                value = complex(folded[0, t * slots + q], folded[1, t * slots + q])
-                by_slot[q] += f[t].conjugate() * value
-                by_frame[t] += s[q].conjugate() * value
+                by_slot[q] += f[t].conjugate() * matches[t, q]
+                by_frame[t] += s[q].conjugate() * matches[t, q]
         slot_part, slot_spread, slot_energy, in_slots = _along_time(s, by_slot, slot_s)
         frame_part, frame_spread, frame_energy, in_frames = _along_time(f, by_frame, frame_s)
         pull = ((slot_part + frame_part) * gains[path].conjugate()).imag / (
             abs(gains[path]) + 1e-300
         )
         slot_spread, frame_spread = slot_spread * frame_energy, frame_spread * slot_energy
-        scores[0, path] = pull * pull / ((slot_spread + frame_spread) * band_energy + 1e-300)
+        scores[0, path] = pull * pull / (slot_spread + frame_spread + 1e-300)
         along = in_slots / frame_energy if slot_spread > frame_spread else in_frames / slot_energy
-        scores[1, path] = along / band_energy
+        scores[1, path] = along
     return scores
 
 

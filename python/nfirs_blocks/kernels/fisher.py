@@ -138,21 +138,34 @@ def information(
 
 
 @kernel
+def polar_axes(row: np.ndarray) -> np.ndarray:
+    """How a path's x, y and z (rows) move with its angles in degrees and its range, (3, 3)."""
+    up, side, arc_m = row[COS_ELEVATION], row[SIN_AZIMUTH], math.radians(1 / row[CURVATURE])
+    flat, ahead, axes = math.sqrt(1 - up * up), math.sqrt(1 - side * side), np.empty((3, 3))
+    axes[0, 0], axes[0, 1], axes[0, 2] = arc_m * up * ahead, -arc_m * flat * side, flat * ahead
+    axes[1, 0], axes[1, 1], axes[1, 2] = arc_m * up * side, arc_m * flat * ahead, flat * side
+    axes[2, 0], axes[2, 1], axes[2, 2] = -arc_m * flat, 0.0, up
+    return axes
+
+
+@kernel
+def standard_deviations(covariance: np.ndarray) -> np.ndarray:
+    """Of each path's five reported values and of its complex gain, (6, L)."""
+    deviations = np.empty((COORDINATES + 1, len(covariance) // UNKNOWNS))
+    for i in range(len(covariance)):
+        path, unknown, variance = i // UNKNOWNS, i % UNKNOWNS, abs(covariance[i, i])
+        if unknown > COORDINATES:
+            unknown, variance = COORDINATES, variance + abs(covariance[i - 1, i - 1])
+        deviations[unknown, path] = math.sqrt(variance)
+    return deviations
+
+
+@kernel
 def position_covariances(covariance: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
     """Of x, y and z, (L, 3, 3), from that of the reported values. Infinite if any part is."""
     result = np.empty((len(coordinates), 3, 3))
     for path in range(len(coordinates)):
-        up, side = coordinates[path, COS_ELEVATION], coordinates[path, SIN_AZIMUTH]
-        flat, ahead = math.sqrt(1 - up * up), math.sqrt(1 - side * side)
-        arc_m = math.radians(1 / coordinates[path, CURVATURE])
-        axes = np.array(
-            [
-                [arc_m * up * ahead, -arc_m * flat * side, flat * ahead],
-                [arc_m * up * side, arc_m * flat * ahead, flat * side],
-                [-arc_m * flat, 0.0, up],
-            ]
-        )
-        first = UNKNOWNS * path
+        first, axes = UNKNOWNS * path, polar_axes(coordinates[path])
         polar = covariance[first : first + 3, first : first + 3].copy()
         spread, is_bounded = congruence(axes, polar), math.isfinite(polar.sum())
         for i in range(3):

@@ -213,6 +213,26 @@ def path_tensor(factors: Factors, weights: np.ndarray, path: int) -> np.ndarray:
 
 
 @kernel
+def along_pilots(factors: Factors, path: int, packed: np.ndarray) -> np.ndarray:
+    """A packed tensor's match with one path's pilot vector, taken at a norm of 1, (Ta, Q)."""
+    slot, frame, pilot = factors
+    folded, norm = np.zeros((2, packed.shape[2])), 1e-300
+    for p in range(pilot.shape[2]):
+        value = 0j
+        for band in range(len(pilot)):
+            value += pilot[band, PILOT_VECTORS * path, p]
+        a, b = value.real, value.imag
+        norm += a * a + b * b
+        for n in range(packed.shape[2]):
+            folded[0, n] += a * packed[0, p, n] + b * packed[1, p, n]
+            folded[1, n] += a * packed[1, p, n] - b * packed[0, p, n]
+    matches, scale = np.empty(packed.shape[2], np.complex128), norm**-0.5
+    for n in range(len(matches)):
+        matches[n] = complex(scale * folded[0, n], scale * folded[1, n])
+    return matches.reshape(frame.shape[2], slot.shape[2])
+
+
+@kernel
 def subtract_paths(
     packed: np.ndarray, factors: Factors, weights: np.ndarray, gains: np.ndarray
 ) -> np.ndarray:
@@ -221,6 +241,8 @@ def subtract_paths(
     residual, outer = np.empty_like(packed), np.empty((2, packed.shape[2]))
     is_outer_product = len(slot) == 1 and not len(weights)
     for path in range(len(gains)):
+        if path and not gains[path]:
+            continue
         whole = packed if is_outer_product else path_tensor(factors, weights, path)
         fill_outer(outer, frame[0, FRAME_VECTORS * path], slot[0, SLOT_VECTORS * path])
         for p in range(packed.shape[1]):

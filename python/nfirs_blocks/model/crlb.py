@@ -17,6 +17,7 @@ from nfirs_blocks.kernels.fisher import (
     invert_seen,
     position_covariances,
     propagate,
+    standard_deviations,
 )
 from nfirs_blocks.kernels.parameters import COLUMNS, UNKNOWNS
 from nfirs_blocks.kernels.sensing import Sensing
@@ -57,19 +58,23 @@ class Bound:
     def deviations(self) -> Deviations:
         """Standard deviations (L,) under each name of ``PATH_FIELDS``, in that field's unit, and
         of ``doppler_hz`` where paths move."""
-        variances = np.abs(self.covariance.diagonal()).reshape(-1, UNKNOWNS).T
-        variances[5] += variances[6]
-        found = Deviations(zip((*ROW_FIELDS, "gain"), np.sqrt(variances[:6]), strict=True))
+        rows = standard_deviations(self.covariance)
+        found = Deviations(zip((*ROW_FIELDS, "gain"), rows, strict=True))
         if self.doppler_covariance_hz2 is not None:
             found["doppler_hz"] = np.sqrt(np.abs(self.doppler_covariance_hz2.diagonal()))
         found.noise_variance = self.noise_variance
         return found
 
     @cached_property
+    def coordinates(self) -> np.ndarray:
+        """Those of ``paths``, as the kernels have them."""
+        return coordinates_of(self.paths)
+
+    @cached_property
     def position_covariance_m2(self) -> np.ndarray:
         """Of each path's x, y and z in the panel's frame, (L, 3, 3). All infinite if an angle or
         the range is."""
-        return position_covariances(self.covariance, coordinates_of(self.paths))
+        return position_covariances(self.covariance, self.coordinates)
 
     def of_paths(self, chosen: np.ndarray) -> "Bound":
         """The part that concerns the paths with these indices."""

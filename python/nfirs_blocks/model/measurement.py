@@ -1,15 +1,15 @@
 """How a sounding sees a path: the one model that detector, fit, bound, status and focus share."""
 
-import math
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from nfirs_blocks.kernels.coordinates import in_cells
 from nfirs_blocks.kernels.factors import Factors, delay_vectors, path_factors
 from nfirs_blocks.kernels.jacobian import pack_tensor, subtract_paths
-from nfirs_blocks.kernels.parameters import PILOT_VECTORS, ROW, SIN_AOD
+from nfirs_blocks.kernels.parameters import PILOT_VECTORS, ROW, SIN_AOD, UNKNOWNS
 from nfirs_blocks.kernels.sensing import Sensing, split
 from nfirs_blocks.kernels.waves import irs_wave, ue_wave
 from nfirs_blocks.model.bands import carrier_band, squinting_bands
@@ -87,6 +87,10 @@ class MeasurementModel:
         self.slots = max(slots - effects.static_path, 1)
         """The independent ones."""
         self.entries = self.slots * frames * pilots
+        free = (UNKNOWNS - len(scenario.blind_angles) + (times is not None)) / 2
+        self.entries_a_path = free - 0.5, free - 0.5, free
+        """The complex noise values that a fitted path takes up, in each delay mode: half its real
+        unknowns, of which neither a tied delay nor a blind angle is one."""
 
     def varied(self, **effects: Any) -> "MeasurementModel":
         """With other effects, in the same noise. A stated pattern keeps its taper."""
@@ -203,22 +207,25 @@ class MeasurementModel:
     def _sounded(self) -> np.ndarray:
         return (self.scenario.irs.coefficients * self.bs_response()).T
 
-    def in_cells(self, coordinates: np.ndarray) -> list[tuple[float, float, float, float]]:
-        """Each path's place in resolution cells: across, up, in AoD and in delay."""
-        across, up, aod, delay = self._cells_a_unit
-        return [
-            (math.sqrt(1 - rise * rise) * side * across, rise * up, sine * aod, delay_m * delay)
-            for rise, side, _, sine, delay_m, *_ in coordinates.tolist()
-        ]
+    def in_cells(self, coordinates: np.ndarray) -> np.ndarray:
+        """Each path's place in resolution cells: across, up, in AoD and in delay, (L, 4)."""
+        return in_cells(self.cells_a_unit, coordinates)
 
     @cached_property
-    def _cells_a_unit(self) -> tuple[float, float, float, float]:
+    def cells_a_unit(self) -> np.ndarray:
         scenario = self.scenario
         across, up = (size_m / scenario.wavelength_m for size_m in scenario.irs.size_m)
-        return across, up, (scenario.ue.antennas - 1) / 2, 1 / scenario.ofdm.range_resolution_m
+        aod, delay = (scenario.ue.antennas - 1) / 2, 1 / scenario.ofdm.range_resolution_m
+        return np.array([across, up, aod, delay])
 
     def factors(self, coordinates: np.ndarray) -> Factors:
         return path_factors(self.sensing, coordinates, bool(self.colour))
+
+    def factors_in_white(self, coordinates: np.ndarray) -> Factors:
+        """Without the noise's colour, but no more exact than that calls for."""
+        white = self.coloured(None)
+        sensing = white._rough_sensing if self.colour else white.sensing
+        return path_factors(sensing, coordinates, bool(self.colour))
 
     def whiten(self, tensor: np.ndarray) -> np.ndarray:
         """A tensor (Q, Ta, P) as the kernels fit it: packed, with no static part, and with

@@ -64,7 +64,7 @@ class Sounding:
     phase_steps_rad: np.ndarray | None = None
     """Where the phase was carried from slot to slot, the deviation of each step into one, (Q,)."""
     walk_rad: np.ndarray | None = None
-    """What a receiver on one clock took out as phase noise, (Q, Ta). It may have been motion."""
+    """What the receiver took out as phase noise, (Q, Ta). It may have been motion."""
 
     @classmethod
     def spoilt(

@@ -169,18 +169,15 @@ class Receiver:
         lateness = known + (delay if is_absolute else 0.0)
         offset_hz = alignment.carrier_offset * self.scenario.ofdm.spacing_hz
         phase_noise_rad = float(phases_rad.std()) if phases_rad.any() else 0.0
-        walk_rad = None
+        since_s, walk_rad = self._since_middle_s, None
+        rate = float(phases_rad @ since_s / (since_s @ since_s or 1.0))
+        if phase_noise_rad:
+            walk_rad = (phases_rad - phases_rad.mean() - rate * since_s).reshape(layout.data.shape)
         if is_absolute:  # any offset is then a Doppler shift, and gains refer to the mean time
             middle_s = (
                 self._symbol_times_s.mean()
                 + (layout.cp_len + layout.fft_len / 2) / layout.sample_rate_hz
             )
-            since_s = self._since_middle_s
-            rate = float(phases_rad @ since_s / (since_s @ since_s or 1.0))
-            if phase_noise_rad:
-                walk_rad = (phases_rad - phases_rad.mean() - rate * since_s).reshape(
-                    layout.data.shape
-                )
             phases_rad = phases_rad - phases_rad.mean() - 2 * np.pi * offset_hz * middle_s
             offset_hz += rate / (2 * np.pi)
         tensor, noise, dc = read_data(

@@ -101,9 +101,10 @@ class Tracker:
 
     def _identify(self, estimate: Estimate) -> tuple[int, ...]:
         self._updates += 1
-        places: list[tuple[float, ...]] = list(self._model.in_cells(coordinates_of(estimate.paths)))
+        cells = self._model.in_cells(coordinates_of(estimate.paths))
         if estimate.delay_mode != "tied":  # then a delay may jump while its path stays
-            places = [place[:-1] for place in places]
+            cells = cells[:, :-1]
+        places = list(map(tuple, cells.tolist()))
         last = self._last
         if len(last) == len(places) and all(
             _distance(place, self._tracks[identity].place) < _SURE_CELLS

@@ -142,7 +142,7 @@ class Scenario:
     def wavenumber_rad_m(self) -> float:
         return 2 * math.pi / self.wavelength_m
 
-    @property
+    @cached_property
     def tensor_shape(self) -> tuple[int, int, int]:
         """(Q, Ta, P)."""
         return self.irs.slots, self.ue.frames, len(self.ofdm.pilot_carriers)

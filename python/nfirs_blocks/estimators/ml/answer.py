@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from nfirs_blocks.estimators.local_noise import SLOTS_A_PATH, LocalNoise
-from nfirs_blocks.estimators.ml.clusters import cluster_warning
+from nfirs_blocks.estimators.ml.clusters import LARGE_CLUSTER, cluster_warning
 from nfirs_blocks.estimators.ml.colour_moves import likeliest_inside, why_no_colour
 from nfirs_blocks.estimators.ml.delay_ties import tied
 from nfirs_blocks.estimators.ml.descent import FEW_STEPS
@@ -41,8 +41,8 @@ def answer(search: Search, solution: Solution, modes: tuple[int, ...]) -> Soluti
         solution = solution._replace(delay_mode=modes[0], warning=solution.warning or misfit)
         return _with_count(search, solution)
     squint_doubt = _squint_doubt(search, solution)
-    solution, rivals = best_lobe(search, solution, first := _first_arrival(solution))
-    first, bent = _first_arrival(solution) if rivals else first, None
+    solution, rivals = best_lobe(search, solution, first := _leading_path(solution))
+    first, bent = _leading_path(solution) if rivals else first, None
     if solution.delay_mode == FREE:
         solution = with_inflation(solution)
         bent = aberration(solution, first) if solution.model.colour else None
@@ -90,7 +90,7 @@ def _misfit_warning(search: Search, solution: Solution) -> str | None:
             return (
                 f"{model.slots} slots cannot rule out other directions: add slots, or narrow search"
             )
-    if fit.size > 1 and search.tables.can_search(model, mode):
+    if fit.size >= LARGE_CLUSTER and search.can_scan(solution):
         return cluster_warning(search.tables.pursuit(model, mode, packed), fit)
     return None
 
@@ -124,8 +124,9 @@ def _with_count(search: Search, solution: Solution) -> Solution:
     return solution._replace(warning=warning, cable_variance_m2=given.cable_variance_m2)
 
 
-def _first_arrival(solution: Solution) -> int:
-    """Of the paths with a notable share of the power. Delays count round from the strongest's."""
+def _leading_path(solution: Solution) -> int:
+    """The earliest with a notable share of the power, whose curvature is good enough to tie the
+    delays to. Delays count round from the strongest's."""
     scenario = solution.model.scenario
     period_m = scenario.ofdm.unambiguous_range_m
     amplitudes, delays_m = (
@@ -161,7 +162,7 @@ def _with_spread(
     if not bent and not rivals:
         return solution
     rows = solution.fit.coordinates
-    spread, first = np.zeros((UNKNOWNS * len(rows),) * 2), _first_arrival(solution)
+    spread, first = np.zeros((UNKNOWNS * len(rows),) * 2), _leading_path(solution)
     for path, row in enumerate(rows):
         own = spread[UNKNOWNS * path :, UNKNOWNS * path :]
         if path == first and bent:

@@ -17,14 +17,15 @@ from nfirs_blocks.kernels.coherence import COHERENT_ABOVE, coherences, greatest_
 
 # Limits on the effort.
 _RESTARTS, _MOST_PATHS_IN_RESTART = 32, 4
-# A restart cannot replace so many paths, so they are reported.
-_LARGE_CLUSTER = _MOST_PATHS_IN_RESTART + 1
+
+LARGE_CLUSTER = _MOST_PATHS_IN_RESTART + 1
+"""A restart cannot replace so many paths, so they are reported."""
 
 
 def cluster_warning(pursuit: Pursuit, fit: Fit) -> str | None:
     """Says so if the restarts left a large unresolved cluster."""
-    clusters = unresolved_clusters(pursuit, fit) if fit.size >= _LARGE_CLUSTER else []
-    if clusters and len(clusters[0]) >= _LARGE_CLUSTER:
+    clusters = unresolved_clusters(pursuit, fit)
+    if clusters and len(clusters[0]) >= LARGE_CLUSTER:
         return (
             f"{len(clusters[0])} paths are too alike for this many slots and frames to tell apart"
         )

@@ -78,7 +78,6 @@ class Codebook:
         wavenumber = scenario.wavenumber_rad_m * (1 + max(offsets_hz) / scenario.carrier_hz)
         step_share = 1.0 if irs.slots >= FEW_MEASUREMENTS else 0.6
         self.rings = rings = _shared_rings(irs.layout, wavenumber, tuple(limits.flat), step_share)
-        self.across_step, self.up_step, _ = rings.steps
         self.ring_count = min(rings.count, most_rings or rings.count)
         self._store, self._name = store, object()
         directions = rings.direction_count(self.ring_count)
@@ -136,7 +135,7 @@ class Codebook:
     def direction(self, row: float, column: float, index: int) -> tuple[float, float]:
         """The direction cosines across and up of a place in a ring that was searched."""
         up, across, _, _ = self.rings.ring(index)
-        return across.at(column), up.at(row)
+        return across.start + across.step * column, up.start + up.step * row
 
     def _build(self, index: int) -> RingAtoms:
         model, ring, tables, levels = self._model, self.rings.ring(index), [], np.zeros(1)

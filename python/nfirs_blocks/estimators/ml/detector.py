@@ -26,8 +26,10 @@ from nfirs_blocks.estimators.thresholds import GAIN_PRIOR_SLOPE
 from nfirs_blocks.kernels.factors import centre_excess_m
 from nfirs_blocks.kernels.jacobian import pack_tensor, path_tensor
 from nfirs_blocks.kernels.parameters import CURVATURE, DELAY_M, DOPPLER_HZ, SIN_AOD
+from nfirs_blocks.kernels.sensing import split
 from nfirs_blocks.model.measurement import MeasurementModel
 from nfirs_blocks.model.symbol_times import SymbolTimes
+from nfirs_blocks.scenario.scenario import SPEED_OF_LIGHT_M_S
 
 # A candidate's energy off the grid is at most about this much above its interpolated peak.
 _GRID_LOSS = 1.25
@@ -84,9 +86,13 @@ class Detector:
         self._slots, frames, _ = scenario.tensor_shape
         beams = scenario.ue.precoder.T @ grids.steering
         aod_atoms = np.array([scan_table(b / max(np.abs(b).max(), 1e-300)) for b in beams])
-        self._aod_tables = aod_atoms, np.empty((0, 0, 0), np.float32)
+        products = np.empty((0, 0, 0), np.float32)
         if frames <= 2 * self._slots and frames * aod_atoms.size <= _MOST_PRODUCTS:
-            self._aod_tables = aod_atoms, np.array([product_table(table) for table in aod_atoms])
+            products = np.array([product_table(table) for table in aod_atoms])
+        self._power_tables = self._slots, grids.subbands, grids.delay_atoms, aod_atoms, products
+        pilots = scenario.ofdm.pilot_offsets_hz / SPEED_OF_LIGHT_M_S, grids.subbands
+        self._signature_tables = split(scenario.ue.precoder.T), *pilots, grids.frequency_ratios
+        self._known_delay_m = scenario.known_delay_s * SPEED_OF_LIGHT_M_S
         self._sure_share = _CONVINCING_SHARE if self._slots >= FEW_MEASUREMENTS else math.inf
         self._is_aod_sharp = frames >= FEW_MEASUREMENTS or grids.aods.size == 1
         # Noise gives the best AoD about 3 frames' share of a delay's energy. A path gives it more.
@@ -97,8 +103,7 @@ class Detector:
     def departures(self, fit: Fit, effort: Effort) -> list[list[float]]:
         """Candidates (power summed over slots, delay cell, AoD cell) in a fit's residual."""
         share = 2.0 if effort.is_thorough else self._enough_share
-        tables = self._slots, self._grids.subbands, self._grids.delay_atoms, *self._aod_tables
-        return departure_peaks(fit.residual, *tables, share, effort.departures).tolist()
+        return departure_peaks(fit.residual, *self._power_tables, share, effort.departures).tolist()
 
     def best_path(
         self,
@@ -165,19 +170,11 @@ class Detector:
         own = min(codebook.rings.index_of(reach_m), codebook.ring_count - 1)
         for index in [own] if self._grids.is_tied else range(codebook.ring_count):
             rows, _, atoms, log_levels = codebook.ring(index)
-            priors = GAIN_PRIOR_SLOPE * log_levels
-            given = departure.signature, atoms, priors, rows.size, least, power, float(slots)
-            peaks = likely_arrivals(*given, count + 1).tolist()
+            given = departure.signature, atoms, log_levels, rows.size, least, power, float(slots)
+            peaks = likely_arrivals(*given, GAIN_PRIOR_SLOPE, count + 1).tolist()
             arrivals += [(score, its_row, column, index) for score, its_row, column in peaks]
-        starts = []
-        for arrival in islice(self._distinct(sorted(arrivals, reverse=True)), count + 1):
-            its_across, its_up = codebook.direction(*arrival[1:])
-            if (
-                abs(its_across - across) > codebook.across_step
-                or abs(its_up - up) > codebook.up_step
-            ):
-                starts.append(self._start(departure, arrival, packed))
-        return starts
+        lobes = self._distinct(sorted(arrivals, reverse=True), (across, up))
+        return [self._start(departure, arrival, packed) for arrival in islice(lobes, count)]
 
     def starts_in_colour(
         self,
@@ -194,11 +191,10 @@ class Detector:
         Whitening levels the power over delay and AoD, so the cells are the strongest of the
         ``residual`` as measured. Their slot vectors come from the ``matched`` one.
         """
-        tables = self._slots, self._grids.subbands, self._grids.delay_atoms, *self._aod_tables
-        power = departure_power(pack_tensor(residual), *tables, 2.0)
+        power = departure_power(pack_tensor(residual), *self._power_tables, 2.0)
         if power.shape[1] > 1:
-            beside = np.pad(power, ((0, 0), (1, 1)))
-            power = power * (power >= np.maximum(beside[:, :-2], beside[:, 2:]))
+            padded = np.pad(power, ((0, 0), (1, 1)))
+            power = power * (power >= np.maximum(padded[:, :-2], padded[:, 2:]))
         cells = np.unravel_index(np.argsort(-power, axis=None)[:cell_count], power.shape)
         packed = pack_tensor(matched / max(np.abs(matched).max(), 1e-300))
         departures = [self._departure(packed, d, a, 0.0) for d, a in zip(*cells, strict=True)]
@@ -206,18 +202,13 @@ class Detector:
             np.array([d.signature for d in departures]), ring_step
         )
         shares = [a[0] / max(d.power, 1e-300) for a, d in zip(arrivals, departures, strict=True)]
+        directions, places = [self.codebook.direction(*a[1:]) for a in arrivals], np.array(cells)
+        is_near = (np.abs(places[:, :, None] - places[:, None]).max(axis=0) <= 2).tolist()
         chosen: list[int] = []
         for cell in np.argsort(shares)[::-1].tolist():
-            if (
-                len(chosen) < count
-                and shares[cell] >= least_share
-                and not any(
-                    abs(cells[0][cell] - cells[0][other]) <= 2
-                    and abs(cells[1][cell] - cells[1][other]) <= 2
-                    and self._is_same_beam(arrivals[cell], arrivals[other])
-                    for other in chosen
-                )
-            ):
+            beside = [directions[other] for other in chosen if is_near[cell][other]]
+            is_new = not self._is_among(directions[cell], beside)
+            if is_new and len(chosen) < count and shares[cell] >= least_share:
                 chosen.append(cell)
         return [self._start(departures[c], arrivals[c], packed) for c in chosen]
 
@@ -230,16 +221,10 @@ class Detector:
     def _departure_at(
         self, packed: np.ndarray, delay_m: float, sin_aod: float, climb_m: float
     ) -> _Departure:
-        sensing = self._model.sensing
-        tables = (
-            sensing.precoder,
-            sensing.pilot_turns_per_m,
-            self._grids.subbands,
-            self._grids.frequency_ratios,
+        signature, delay_m, power = slot_signature(
+            *self._signature_tables, packed, sin_aod, delay_m + self._known_delay_m, climb_m
         )
-        delay_m += sensing.known_delay_m
-        signature, delay_m, power = slot_signature(*tables, packed, sin_aod, delay_m, climb_m)
-        return _Departure(signature, delay_m - sensing.known_delay_m, power, sin_aod)
+        return _Departure(signature, delay_m - self._known_delay_m, power, sin_aod)
 
     def _arrivals(self, departure: _Departure, effort: Effort) -> Iterable[_Arrival]:
         """The directions that match a departure's signature, best first."""
@@ -261,28 +246,33 @@ class Detector:
             return arrivals
         return islice(self._distinct(sorted(arrivals, reverse=True)), effort.arrivals)
 
-    def _distinct(self, arrivals: list[_Arrival]) -> Iterator[_Arrival]:
+    def _distinct(
+        self, arrivals: list[_Arrival], *known: tuple[float, float]
+    ) -> Iterator[_Arrival]:
         """Neighbouring rings show the same peak; only its best is worth refining."""
-        seen: list[_Arrival] = []
+        seen = list(known)
         for arrival in arrivals:
-            if not any(self._is_same_beam(arrival, other) for other in seen):
-                seen.append(arrival)
+            direction = self.codebook.direction(*arrival[1:])
+            if not self._is_among(direction, seen):
+                seen.append(direction)
                 yield arrival
 
-    def _is_same_beam(self, arrival: _Arrival, other: _Arrival) -> bool:
-        codebook = self.codebook
-        across, up = codebook.direction(*arrival[1:])
-        other_across, other_up = codebook.direction(*other[1:])
-        is_level = abs(up - other_up) < codebook.up_step
-        return is_level and abs(across - other_across) < codebook.across_step
+    def _is_among(self, direction: tuple[float, float], others: list[tuple[float, float]]) -> bool:
+        """Whether it is in the same beam as any of them."""
+        (across, up), (across_step, up_step, _) = direction, self.codebook.rings.steps
+        for its_across, its_up in others:
+            if abs(up - its_up) < up_step and abs(across - its_across) < across_step:
+                return True
+        return False
 
     def _start(self, departure: _Departure, arrival: _Arrival, packed: np.ndarray) -> np.ndarray:
         rings, (_, row, column, ring) = self.codebook.rings, arrival
         direction, delay_m = self.codebook.direction(row, column, ring), departure.delay_m
-        reach_m, edges = rings.reach_at(ring + 0.5), (ring, ring + 1)
+        (farthest_m, nearest_m), reach_m = rings.edges_m[ring : ring + 2], rings.ring(ring).reach_m
         if len(self._grids.frequency_ratios) > 1:
             start = self._row(direction, reach_m, departure.sin_aod, 0.0)
-            delay_m, edges = self._whole_band_delay_m(start, packed), (0, self.codebook.ring_count)
+            delay_m = self._whole_band_delay_m(start, packed)
+            farthest_m, nearest_m = rings.edges_m[0], rings.edges_m[self.codebook.ring_count]
         elif self._centre_reach_m:
             start = self._row(direction, reach_m, departure.sin_aod, 0.0)
             delay_m -= centre_excess_m(self._model.sensing, start[0])
@@ -290,7 +280,7 @@ class Detector:
             return self._row(direction, reach_m, departure.sin_aod, delay_m)
         if self._grids.fine_delays.size > 1:
             reach_m = rings.reach_of(*direction, max(delay_m, 0.0), reach_m)
-            reach_m = min(max(reach_m, rings.reach_at(edges[1])), rings.reach_at(edges[0]))
+            reach_m = min(max(reach_m, nearest_m), farthest_m)
         return self._row(direction, reach_m, departure.sin_aod, None)
 
     def _row(

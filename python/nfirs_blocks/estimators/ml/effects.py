@@ -93,9 +93,8 @@ def _doppler_shows(search: Search, solution: Solution) -> bool:
         energy = float(fit.unique_energies @ turns**2) * np.pi**2 / 3
         return energy < 10 * price(fit.size) * _noise(solution)
     if model.colour:  # whitening mixes the slots' times
-        white = model.coloured(None)
-        residual = white.whiten(search.unexplained(solution))
-        fit = fit._replace(factors=white.factors(fit.coordinates), residual=residual)
+        residual = model.coloured(None).whiten(search.unexplained(solution))
+        fit = fit._replace(factors=model.factors_in_white(fit.coordinates), residual=residual)
         noise = model.colour.floor
     else:
         noise = _noise(solution)

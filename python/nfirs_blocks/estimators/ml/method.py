@@ -4,9 +4,10 @@ import numpy as np
 
 from nfirs_blocks.errors import InputError
 from nfirs_blocks.estimators.interface import Options
-from nfirs_blocks.estimators.ml import colour_moves, effects, path_moves
+from nfirs_blocks.estimators.ml import colour_moves, effects, path_moves, restarts
 from nfirs_blocks.estimators.ml.answer import answer
 from nfirs_blocks.estimators.ml.error_bars import with_inflation
+from nfirs_blocks.estimators.ml.objective import objective
 from nfirs_blocks.estimators.ml.search import Search
 from nfirs_blocks.estimators.ml.tables import Tables
 from nfirs_blocks.estimators.search_box import beyond, is_clear_inside
@@ -36,12 +37,12 @@ FIRST_MOVES = (
     path_moves.cross_edge,
     colour_moves.forget_colour,
     path_moves.add_crowded_paths,
-    path_moves.restart_cluster,
-    path_moves.search_afresh,
+    restarts.restart_cluster,
+    restarts.search_afresh,
 )
 MOVES = (
     *FIRST_MOVES,
-    path_moves.search_in_white,
+    restarts.search_in_white,
     colour_moves.learn_colour,
     path_moves.add_any_path,
 )
@@ -124,6 +125,9 @@ class MaximumLikelihood:
             start = solution if solution.fit.size else self.strongest_path(tensor)
             solution = colour_moves.coloured(search, start)
         return answer(search, search.descend(solution, MOVES), self._modes)
+
+    def cost(self, solution: Solution) -> float:
+        return objective(self._tables, solution)
 
     def _new_search(self, tensor: np.ndarray, simplest: MeasurementModel) -> Search:
         most_paths = min(max(MOST_AUTO_PATHS, self.options.paths or 0), self._most_paths)

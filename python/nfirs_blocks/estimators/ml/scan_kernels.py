@@ -290,7 +290,7 @@ def slot_signature(
                     by_pilot[0, p, q] += a * x + b * y
                     by_pilot[1, p, q] += a * y - b * x
     signature = np.zeros((len(frequency_ratios), 2, slots + 3), np.float32)
-    for _ in range(6):
+    for _ in range(6 if delay_step_m else 0):
         before = _fold_pilots(by_pilot, subbands, turns_per_m, delay_m - delay_step_m, signature)
         here = _fold_pilots(by_pilot, subbands, turns_per_m, delay_m, signature)
         after = _fold_pilots(by_pilot, subbands, turns_per_m, delay_m + delay_step_m, signature)
@@ -302,34 +302,39 @@ def slot_signature(
 
 
 @kernel
-def arrival_peaks(signature: np.ndarray, atoms: np.ndarray, rows: int, count: int) -> np.ndarray:
-    """Peaks of a slot signature's match with one ring of the codebook, whose grid has ``rows``."""
+def _ring_matches(signature: np.ndarray, atoms: np.ndarray, rows: int) -> np.ndarray:
     power = np.zeros(atoms.shape[3], np.float32)
     for band in range(len(atoms)):
         _add_match_power(power, atoms[band], signature[band].reshape(2, signature.shape[2], 1))
-    return _local_peaks(power.reshape(rows, len(power) // rows), count)
+    return power.reshape(rows, len(power) // rows)
+
+
+@kernel
+def arrival_peaks(signature: np.ndarray, atoms: np.ndarray, rows: int, count: int) -> np.ndarray:
+    """Peaks of a slot signature's match with one ring of the codebook, whose grid has ``rows``."""
+    return _local_peaks(_ring_matches(signature, atoms, rows), count)
 
 
 @kernel
 def likely_arrivals(
     signature: np.ndarray,
     atoms: np.ndarray,
-    log_priors: np.ndarray,
+    log_levels: np.ndarray,
     rows: int,
     least_power: float,
     power: float,
     spare_slots: float,
+    prior_slope: float,
     count: int,
 ) -> np.ndarray:
-    """As ``arrival_peaks``, but by the log-posterior −n·ln(1 − match / power) + prior, where the
-    match has the ``least_power``. The posterior is shifted to be positive."""
-    match = np.zeros(atoms.shape[3], np.float32)
-    for band in range(len(atoms)):
-        _add_match_power(match, atoms[band], signature[band].reshape(2, signature.shape[2], 1))
-    for atom in range(len(match)):
-        if match[atom] > least_power:
-            left = max(1 - match[atom] / power, 0.02)  # the grid is no closer than this
-            match[atom] = 200 + log_priors[atom] - spare_slots * np.log(left)
-        else:
-            match[atom] = 0
-    return _local_peaks(match.reshape(rows, len(match) // rows), count)
+    """As ``arrival_peaks``, but by the log-posterior −n·ln(1 − match / power) + slope·ln(level),
+    where the match has the ``least_power``. The posterior is shifted to be positive."""
+    matches = _ring_matches(signature, atoms, rows)
+    scores, columns = np.zeros_like(matches), matches.shape[1]
+    for row in range(rows):
+        for column in range(columns if _highest(matches[row]) > least_power else 0):
+            if matches[row, column] > least_power:
+                left = max(1 - matches[row, column] / power, 0.02)  # the grid is no closer
+                prior = prior_slope * log_levels[row * columns + column]
+                scores[row, column] = 200 + prior - spare_slots * np.log(left)
+    return _local_peaks(scores, count)

@@ -56,10 +56,7 @@ class Search:
     def descend(self, solution: Solution, moves: Sequence[Move]) -> Solution:
         """Until no move helps. After each that does, the earlier and cheaper ones go first."""
         for _ in range(_MOST_MOVES):
-            tried = self._failed[1] if self._failed[0] is solution else ()
-            trials = (t for move in moves if move not in tried for t in move(self, solution))
-            better = next((t for t in trials if self._is_better(t, solution)), None)
-            if better is None:
+            if (better := self._improved(solution, moves)) is None:
                 self._failed = solution, moves
                 return solution
             solution = better
@@ -75,6 +72,9 @@ class Search:
         if (key := (id(solution.fit), name or work.__name__)) not in self._facts:
             self._facts[key] = work(solution), solution.fit  # which keeps the id in use
         return self._facts[key][0]
+
+    def can_scan(self, solution: Solution) -> bool:
+        return self.tables.can_search(solution.model, solution.delay_mode)
 
     def waiting_energy(self, solution: Solution) -> float:
         return self.waiting[1] if solution.fit is self.waiting[0] else 0.0
@@ -96,10 +96,7 @@ class Search:
 
     def loud_cells(self, solution: Solution) -> np.ndarray:
         """Whether more than noise is left along each path's delay and AoD, (L,)."""
-        if not solution.fit.size or solution.noise <= ROUNDING_POWER:
-            return np.zeros(solution.fit.size, bool)
-        level = noise_energy_level(solution.model.slots, solution.fit.size / EFFECT_FALSE_ALARM)
-        return self.once(solution, _noise_along_paths) > level * solution.noise
+        return np.array(self.once(solution, _loud_cells), bool)
 
     def moved(self, solution: Solution, rows: np.ndarray) -> Solution:
         """Settled from other coordinates."""
@@ -126,6 +123,14 @@ class Search:
         """In white noise the residual may have far to fall."""
         return FEW_STEPS if model.colour else MOST_STEPS
 
+    def _improved(self, solution: Solution, moves: Sequence[Move]) -> Solution | None:
+        tried = self._failed[1] if self._failed[0] is solution else ()
+        for move in moves:
+            for trial in () if move in tried else move(self, solution):
+                if self._is_better(trial, solution):
+                    return trial
+        return None
+
     def _is_better(self, trial: Solution, solution: Solution) -> bool:
         if not solution.fit.size and trial.fit.size and trial.model is solution.model:
             return True  # paths are only proposed once they have passed their price
@@ -146,13 +151,17 @@ class Search:
         )
 
     def _is_white(self, solution: Solution) -> bool:
-        return not (self.loud_cells(solution).any() or self.once(solution, structure_warning))
+        return not (any(self.once(solution, _loud_cells)) or self.once(solution, structure_warning))
 
 
 def _local_noise(solution: Solution) -> LocalNoise:
     return LocalNoise.of(solution.model, solution.fit)
 
 
-def _noise_along_paths(solution: Solution) -> np.ndarray:
-    fit = solution.fit
-    return noise_along_paths(fit.factors, solution.model.sensing.weights, fit.residual)
+def _loud_cells(solution: Solution) -> list[bool]:
+    model, fit, noise = solution.model, solution.fit, solution.noise
+    if not fit.size or noise <= ROUNDING_POWER:
+        return [False] * fit.size
+    level = noise * noise_energy_level(model.slots, fit.size / EFFECT_FALSE_ALARM)
+    energies = noise_along_paths(fit.factors, model.sensing.weights, fit.residual)
+    return [energy > level for energy in energies.tolist()]

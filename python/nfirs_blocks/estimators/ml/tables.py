@@ -16,7 +16,7 @@ from nfirs_blocks.estimators.ml.detector import Detector
 from nfirs_blocks.estimators.ml.grids import Grids
 from nfirs_blocks.estimators.ml.pursuit import Pursuit
 from nfirs_blocks.estimators.search_box import search_boxes, wrapping_columns
-from nfirs_blocks.estimators.solution import Fit, Solution, entries_a_path
+from nfirs_blocks.estimators.solution import Fit, Solution
 from nfirs_blocks.kernels.parameters import CURVATURE, FREE, IS_OUTSIDE, TIED
 from nfirs_blocks.model.measurement import MeasurementModel
 from nfirs_blocks.model.paths import DELAY_MODES
@@ -51,6 +51,7 @@ class Tables:
         self._rings = RingStore()
         self._slot_energies: dict[bool, Any] = {}
         self._codebooks: dict[tuple[object, ...], Codebook] = {}
+        self._can_search: dict[tuple[object, ...], bool] = {}
         self._detectors: dict[tuple[object, ...], Detector] = {}
 
     def usual_slot_energy(self, model: MeasurementModel) -> float:
@@ -76,10 +77,12 @@ class Tables:
 
     def can_search(self, model: MeasurementModel, delay_mode: int) -> bool:
         """Whether a scan for further paths is within the size limits."""
-        try:
-            return bool(self.detector(model, delay_mode))
-        except InputError:
-            return False
+        if (key := (model.effects, delay_mode)) not in self._can_search:
+            try:
+                self._can_search[key] = bool(self.detector(model, delay_mode))
+            except InputError:
+                self._can_search[key] = False
+        return self._can_search[key]
 
     def levels(
         self, model: MeasurementModel, delay_mode: int, is_outside: bool = False
@@ -91,7 +94,7 @@ class Tables:
         """A common offset is unknown until there are paths, so those are found with free delays."""
         descent = Descent(model.sensing, self.boxes, TIED if delay_mode == TIED else FREE)
         detector, levels = self.detector(model, delay_mode), self.levels(model, delay_mode)
-        taken = entries_a_path(descent.delay_mode, levels.blind_angles, bool(model.times))
+        taken = model.entries_a_path[descent.delay_mode]
         return Pursuit(packed, descent, detector, self._wrapping, levels, taken, None, model.times)
 
     def settle(

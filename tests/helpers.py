@@ -68,6 +68,13 @@ def json_lines(text):
     return [json.loads(line, parse_constant=refuse) for line in text.splitlines()]
 
 
+def stored_case(name):
+    """The scenario, tensors and truths in a folder of ``tests/data``."""
+    folder = ROOT / "tests" / "data" / name
+    truths = json_lines((folder / "truth.jsonl").read_text())
+    return nfirs.load_scenario(folder / "scenario.yml"), np.load(folder / "Y.npy"), truths
+
+
 def trials(scenario, count, paths=4, range_m=(1, 6), seed=0):
     """A generator and its drawn paths, for each trial."""
     for trial in range(count):

@@ -15,7 +15,8 @@ from nfirs_blocks.calibration.place import Place, Setting, white_whitening
 from nfirs_blocks.calibration.states import StateFit
 from nfirs_blocks.calibration.wiring import Wiring
 from nfirs_blocks.estimators.false_alarm import price
-from nfirs_blocks.estimators.thresholds import FORWARD_SCATTERING, ROOM_ODDS_NATS
+from nfirs_blocks.estimators.local_noise import FORWARD_SCATTERING
+from nfirs_blocks.estimators.thresholds import ROOM_ODDS_NATS
 from nfirs_blocks.model.measurement import TAPERS, Effects, MeasurementModel, without_static_part
 from nfirs_blocks.scenario.scenario import Ue
 from nfirs_blocks.scenario.stored_arrays import frozen_array

@@ -12,10 +12,9 @@ from functools import partial
 
 import numpy as np
 
-from nfirs_blocks.estimators.local_noise import LocalNoise
+from nfirs_blocks.estimators.local_noise import FORWARD_SCATTERING, LocalNoise
 from nfirs_blocks.estimators.phase_errors import Step
 from nfirs_blocks.estimators.solution import ROUNDING_POWER, Solution
-from nfirs_blocks.estimators.thresholds import FORWARD_SCATTERING
 from nfirs_blocks.kernels.jacobian import normal_equations
 from nfirs_blocks.model.tolerances import score_by_value
 

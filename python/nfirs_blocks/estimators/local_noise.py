@@ -19,6 +19,10 @@ from nfirs_blocks.model.measurement import MeasurementModel
 SLOTS_A_PATH = 2.5
 """The noise that a path takes up in the slots: its gain, and three real coordinates."""
 
+FORWARD_SCATTERING = 1.5
+"""The slots measure scattering as a mean over all of the panel's beams. But only π/4 of those are
+real directions, and the elements favour the front, where users are: 4/π, times 1.2 for cos θ."""
+
 
 @kernel
 def _along_outer_product(factors: Factors, path: int, residual: np.ndarray) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from nfirs_blocks.estimators.false_alarm import noise_energy_level
-from nfirs_blocks.estimators.thresholds import EFFECT_FALSE_ALARM, NOISY_SLOT_RATIO
+from nfirs_blocks.estimators.thresholds import EFFECT_FALSE_ALARM
 
 
 def slot_scales(energies: np.ndarray, entries: float) -> np.ndarray | None:
@@ -26,7 +26,7 @@ def slot_scales(energies: np.ndarray, entries: float) -> np.ndarray | None:
 def _noisy_ratio(slots: int, entries: float) -> float:
     by_chance = noise_energy_level(entries, slots / EFFECT_FALSE_ALARM) / gammaincinv(entries, 0.5)
     margin = 1 + 3 / (entries * slots) ** 0.5  # three deviations of the measured median
-    return max(NOISY_SLOT_RATIO, margin * float(by_chance))
+    return margin * float(by_chance)
 
 
 def over_median(energies: np.ndarray) -> np.ndarray:

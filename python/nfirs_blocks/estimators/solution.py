@@ -92,7 +92,7 @@ class Solution(NamedTuple):
     spread: np.ndarray | None = None
     """What rival answers and the model's own error add, in the rows of ``Bound``."""
     cable_variance_m2: Callable[[], float] = float
-    """Works out what the chance of an unseen cable adds to the variance of a user's range."""
+    """Works out what the doubt about a cable adds to the variance of a user's range."""
     drift_covariance: np.ndarray | None = None
     """What the unknown part of a phase walk adds, in the rows of ``Bound``."""
     drift_hz: float = 0.0

@@ -27,19 +27,14 @@ CABLE_ODDS = 4.0
 """The posterior odds at which the range is taken from the curvature, and no longer from the delay.
 The delay is far sharper, and below these odds the error bars cover both."""
 
-FORWARD_SCATTERING = 1.5
-"""The slots measure scattering as a mean over all of the panel's beams. But only π/4 of those are
-real directions, and the elements favour the front, where users are: 4/π, times 1.2 for cos θ."""
-
-NOISY_SLOT_RATIO = 2.0
-"""A slot is noisy only if it has this many times the median energy. Scattering and a panel's errors
-vary from slot to slot by more than white noise does."""
-
 RIVAL_DEVIATIONS = 3.0
 """What is within so many deviations of the best fit has not been ruled out, and must also lie
 within so many deviations of the answer. Weighing by the posterior alone would leave it far outside
 the error bars whenever the prior is wrong."""
 RIVAL_NATS = RIVAL_DEVIATIONS**2 / 2
+
+MOST_RIVAL_CHANCE = 1 / 3
+"""Error bars cover other directions up to this chance. Past it, the best is hardly an answer."""
 
 TILT_OVER_RIPPLE = 3.0
 """Near a blocker's edge in traced rooms, the error of a wave's tilt is up to so many times the bend

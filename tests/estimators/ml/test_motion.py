@@ -181,3 +181,15 @@ def test_times_give_the_shifts_their_unit(tmp_path):
     assert slow["paths"][0]["doppler_hz"] == pytest.approx(true_hz / 1e3, abs=0.03)
     assert "Doppler Hz" in estimate("--times=t.npy").stdout
     assert "(Q, Ta) is (16, 16)" in estimate("--times=short.npy", status=2).stderr
+
+
+def test_reading_one_element_after_another_is_not_taken_for_motion():
+    """A Doppler shift would then turn the wave just as another direction does."""
+    raster = {"irs": {"ny": 8, "nz": 8, "schedule": np.eye(64)}}
+    scenario = nfirs.vary_scenario(nfirs.load_scenario("room"), raster)
+    simulator = nfirs.Simulator(scenario, {"room": {"bs_reflection": 0.5}})
+    rng, estimator = np.random.default_rng(0), nfirs.Estimator(scenario)
+    for y_m in (-1, 0, 1):
+        found = estimator.estimate(simulator.sounding(nfirs.Paths.at([2, y_m, 0]), rng, 10).tensor)
+        assert not found.model["doppler"]
+        assert found.user.position_m == pytest.approx([2, y_m, 0], abs=0.1)

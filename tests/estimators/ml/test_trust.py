@@ -1,43 +1,20 @@
 """Benches where a search can be confidently wrong: rivals, cables, bent waves and size limits."""
 
-import dataclasses
-
 import numpy as np
 import pytest
 
 import nfirs_blocks as nfirs
 from helpers import nmse_db, trials
-from nfirs_blocks.scenario.scenario import SPEED_OF_LIGHT_M_S
-
-UNCALIBRATED = {"calibration": None}
-INSIDE_95, FAR = 7.815, 36  # squared deviations, with three degrees of freedom
-
-
-def room(changes=UNCALIBRATED):
-    return nfirs.vary_scenario(nfirs.load_scenario("room"), changes)
-
-
-def sounded(scenario, count, range_m=(1, 3), cable_m=0.0, faults=None, alter=None):
-    """For each user: the estimate, and the true place."""
-    estimator = nfirs.Estimator(scenario)
-    for seed in range(count):
-        rng = np.random.default_rng([5, seed])
-        user = nfirs.Paths.of(*rng.uniform([85, -45, range_m[0]], [95, 45, range_m[1]]))
-        sent = alter(user, rng) if alter else user
-        simulator = nfirs.Simulator(scenario, (faults or {"room": True}) | {"seed": seed})
-        late = np.exp(-2j * np.pi * scenario.ofdm.pilot_offsets_hz * cable_m / SPEED_OF_LIGHT_M_S)
-        yield estimator.estimate(simulator.sounding(sent, rng, 25).tensor * late), user.points_m[0]
-
-
-def misses(pairs):
-    """In metres, and as squared deviations."""
-    found = []
-    for estimate, true_m in pairs:
-        assert estimate.status == "ok", estimate.reason
-        miss_m = estimate.user.position_m - true_m
-        square = miss_m @ np.linalg.solve(estimate.user.covariance_m2, miss_m)
-        found.append((np.linalg.norm(miss_m), square))
-    return np.transpose(found)
+from room_trials import (
+    FAR,
+    INSIDE_95,
+    UNCALIBRATED,
+    misses,
+    room,
+    sounded,
+    steering_room,
+    with_edge_ray,
+)
 
 
 def test_a_cable_too_short_to_be_seen_is_inside_the_error_bars():
@@ -58,14 +35,10 @@ def test_a_stated_calibration_keeps_the_error_bars_short():
 
 
 def test_a_bent_wave_does_not_overrule_the_delay():
-    def with_edge_ray(user, rng):
-        angles_deg = user.elevation_deg[0], user.azimuth_deg[0] + np.array([0, 3])
-        gains = [1, 0.25 * np.exp(2j * np.pi * rng.random())]
-        paths = nfirs.Paths.of(*angles_deg, user.range_m[0] * np.array([1, 0.5]), gain=gains)
-        return dataclasses.replace(paths, delay_s=user.delay_s + np.array([0, 2e-11]))
-
     faults = {"element_phase_deg": 3}
-    errors_m, squares = misses(sounded(room(), 16, (2.5, 4), faults=faults, alter=with_edge_ray))
+    errors_m, squares = misses(
+        sounded(room(), 16, (2.5, 4), faults=faults, alter=with_edge_ray(3, 0.5))
+    )
     assert errors_m.max() < 0.15
     assert np.mean(squares < INSIDE_95) >= 0.8
 
@@ -78,12 +51,7 @@ def test_a_narrow_band_in_a_room_is_taken_to_squint_and_has_no_noisy_slots():
 
 
 def test_patterns_that_steer_only_sideways_give_the_azimuth():
-    plain = room({"irs.slots": 11, "search": None, "calibration": None})
-    aims = nfirs.Paths.of(90, np.linspace(-50, 50, 11), 1e3)
-    lengths_m = np.linalg.norm(aims.points_m[:, None] - plain.irs.layout.elements_m, axis=2)
-    waves = np.exp(-2j * np.pi * lengths_m / plain.wavelength_m) * plain.bs.response
-    steering = plain.with_design(np.where(waves.real > 0, 1.0 + 0j, -1), plain.ue.precoder)
-    pairs = [pair for pair in sounded(steering, 5, (3, 5)) if pair[0].status == "ok"]
+    pairs = [pair for pair in sounded(steering_room(), 5, (3, 5)) if pair[0].status == "ok"]
     users = [(estimate.user, true_m) for estimate, true_m in pairs if estimate.user]
     assert len(users) >= 3
     for user, true_m in users:

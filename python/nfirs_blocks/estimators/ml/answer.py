@@ -18,7 +18,12 @@ from nfirs_blocks.estimators.ml.tables import IN_ITS_LOBE
 from nfirs_blocks.estimators.residual import structure_warning
 from nfirs_blocks.estimators.search_box import beyond, delay_window_m, is_clear_inside
 from nfirs_blocks.estimators.solution import NO_DIRECTION, ROUNDING_POWER, Solution
-from nfirs_blocks.estimators.thresholds import CONTRADICTION_NATS, MINOR_SHARE
+from nfirs_blocks.estimators.thresholds import (
+    CONTRADICTION_NATS,
+    MINOR_SHARE,
+    MOST_RIVAL_CHANCE,
+    RIVAL_DEVIATIONS,
+)
 from nfirs_blocks.kernels.factors import centre_excess_m
 from nfirs_blocks.kernels.parameters import (
     CURVATURE,
@@ -125,25 +130,25 @@ def _with_count(search: Search, solution: Solution) -> Solution:
 
 
 def _leading_path(solution: Solution) -> int:
-    """The earliest with a notable share of the power, whose curvature is good enough to tie the
-    delays to. Delays count round from the strongest's."""
-    scenario = solution.model.scenario
-    period_m = scenario.ofdm.unambiguous_range_m
-    amplitudes, delays_m = (
-        np.abs(solution.fit.gains).tolist(),
-        solution.fit.coordinates[:, DELAY_M].tolist(),
-    )
-    if solution.delay_mode != TIED and math.isfinite(period_m):
+    """The strongest of the earliest paths that have a notable share of the power, so that its
+    curvature is good enough to tie the delays to. Delays count round from the strongest's."""
+    fit, ofdm = solution.fit, solution.model.scenario.ofdm
+    period_m, cell_m = ofdm.unambiguous_range_m, ofdm.range_resolution_m
+    if math.isinf(period_m):
+        return 0
+    delays_m, gains = fit.coordinates[:, DELAY_M].tolist(), fit.gains.tolist()
+    if solution.delay_mode != TIED:
         delays_m = [(delay_m - delays_m[0] + period_m / 4) % period_m for delay_m in delays_m]
-    notable = (
-        n for n, size in enumerate(amplitudes) if size**2 >= MINOR_SHARE * amplitudes[0] ** 2
+    # A path of energy E in noise of 1 has its delay to √(3/2E)/π of a cell.
+    spread_m = RIVAL_DEVIATIONS * cell_m * math.sqrt(1.5 * solution.noise) / math.pi
+    latest_m = min(
+        delay_m + spread_m / math.sqrt(energy + 1e-300)
+        for delay_m, gain, energy in zip(delays_m, gains, fit.unique_energies.tolist(), strict=True)
+        if abs(gain) ** 2 >= MINOR_SHARE * abs(gains[0]) ** 2
     )
-    earliest = min(notable, key=delays_m.__getitem__)
     # A ray from a blocker's edge arrives with the line of sight, and may be put just before it.
-    margin_m = (
-        min(scenario.ofdm.range_resolution_m, 1 / solution.fit.coordinates.item(0, CURVATURE)) / 10
-    )
-    return next(n for n, delay_m in enumerate(delays_m) if delay_m <= delays_m[earliest] + margin_m)
+    latest_m += min(cell_m, 1 / fit.coordinates.item(0, CURVATURE)) / 10
+    return next(path for path, delay_m in enumerate(delays_m) if delay_m <= latest_m)
 
 
 def _squint_doubt(search: Search, solution: Solution) -> float:
@@ -191,7 +196,7 @@ def _rival_warning(solution: Solution, rivals: Rivals | None) -> str | None:
         np.abs(cosines[:, 1:] - cosines[:, :1]).T * scenario.irs.size_m / scenario.wavelength_m
     )
     seen = [name not in scenario.blind_angles for name in ("azimuth_deg", "elevation_deg")]
-    if not any(seen) or (rivals.weights @ (beamwidths > 1))[seen].min() < 1 / 3:
+    if not any(seen) or (rivals.weights @ (beamwidths > 1))[seen].min() < MOST_RIVAL_CHANCE:
         return None
     return "other directions fit about as well: add slots, or narrow search"
 

@@ -9,9 +9,10 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from nfirs_blocks.estimators.false_alarm import price
-from nfirs_blocks.estimators.local_noise import LocalNoise
+from nfirs_blocks.estimators.local_noise import FORWARD_SCATTERING, LocalNoise
 from nfirs_blocks.estimators.ml.descent import MOST_STEPS
 from nfirs_blocks.estimators.ml.fit_kernels import with_free_delays
 from nfirs_blocks.estimators.ml.tables import Tables
@@ -23,7 +24,6 @@ from nfirs_blocks.estimators.thresholds import (
     CABLE_LENGTH_M,
     CABLE_ODDS,
     EFFECT_FALSE_ALARM,
-    FORWARD_SCATTERING,
     RIVAL_DEVIATIONS,
     RIVAL_NATS,
 )
@@ -113,6 +113,8 @@ def _tied_from_free(
         forced = _best_tying(tables, arrivals, modes[0], has_clock, may_detour=False)
         return _settled(tables, solution, forced)._replace(warning=warning)
     settled = _settled(tables, solution, best)
+    if best.delay_mode != TIED and has_clock and not is_loose:
+        return settled._replace(cable_variance_m2=partial(_no_cable_m2, best, no_offset, first))
     if best.delay_mode != TIED or _is_calibrated(tables):
         return settled
     return settled._replace(cable_variance_m2=partial(_cable_variance_m2, best, offset, first))
@@ -170,6 +172,13 @@ def _tying(
 def _cable_variance_m2(no_offset: Tying, offset: Tying, first: int) -> float:
     given = no_offset.ranges_m.item(first), no_offset.trials, offset.trials
     return covering_variance_m2(*given, RIVAL_NATS, RIVAL_DEVIATIONS)
+
+
+def _no_cable_m2(offset: Tying, no_offset: Tying, first: int) -> float:
+    """What a range from the curvature needs if there may be no cable after all."""
+    nats = offset.log_weight - no_offset.log_weight
+    chance = max(float(expit(-nats)), RIVAL_DEVIATIONS**-2 if nats < RIVAL_NATS else 0.0)
+    return chance * (offset.ranges_m.item(first) - no_offset.ranges_m.item(first)) ** 2
 
 
 def _is_calibrated(tables: Tables) -> bool:

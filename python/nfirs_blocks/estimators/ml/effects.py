@@ -101,7 +101,8 @@ def _doppler_shows(search: Search, solution: Solution) -> bool:
     scores = doppler_scores(fit.factors, fit.residual, fit.gains, times.slot_s, times.frame_s)
     spare = max(len(times.slot_s if times.is_by_slot else times.frame_s) - SLOTS_A_PATH, 0.5)
     nats = sum(score / max(noise, (along - score) / spare) for score, along in scores.T.tolist())
-    return nats > price(fit.size) and _is_worth(search, solution, scores[0].sum(), 0.0)
+    is_seen = nats > price(fit.size) and _is_worth(search, solution, scores[0].sum(), 0.0)
+    return is_seen and search.may_move
 
 
 EFFECTS = (
@@ -118,7 +119,7 @@ EFFECTS = (
         lambda model: bool(model.times),
         lambda search, model, is_on: model.moving(search.times if is_on else None),
         _doppler_shows,
-        lambda search, solution: bool(search.times and not solution.model.times),
+        lambda search, solution: not solution.model.times and search.may_move,
         "the paths move, but doppler is off: leave it on auto",
     ),
     Effect(

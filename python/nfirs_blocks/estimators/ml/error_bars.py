@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfirs_blocks.estimators.local_noise import LocalNoise
+from nfirs_blocks.estimators.local_noise import FORWARD_SCATTERING, LocalNoise
 from nfirs_blocks.estimators.solution import Solution
 from nfirs_blocks.estimators.thresholds import (
-    FORWARD_SCATTERING,
     NEIGHBOUR_LEAK,
     TILT_OVER_RIPPLE,
 )
@@ -32,7 +31,11 @@ def with_inflation(solution: Solution) -> Solution:
     if not model.colour:
         # With one value a slot, the residual may as well be the elements' errors of phase. Those
         # put all their power into turning the wave, where noise puts half.
-        return solution._replace(inflation=2 * tails)
+        wave = np.tensordot([1, 1j], solution.packed - fit.residual, 1)
+        left = np.tensordot([1, 1j], fit.residual, 1) * np.exp(-1j * np.angle(wave))
+        fitted = fit.size * (2 * model.entries_a_path[solution.delay_mode] - 1)  # all but the level
+        turning = 2 * float(np.sum(left.imag**2)) / max(model.entries - fitted, 1)
+        return solution._replace(inflation=max(turning / (solution.noise or 1.0), 1) * tails)
     inflation = np.maximum(local.variances / solution.noise, 1) * tails * FORWARD_SCATTERING
     return solution._replace(inflation=inflation)
 

@@ -118,7 +118,8 @@ def search_in_white(search: Search, solution: Solution) -> Iterator[Solution]:
 def _fresh_starts(search: Search, solution: Solution) -> Iterator[Solution]:
     """In the simplest model, in that with motion, and in the solution's own."""
     plain, mode = search.simplest
-    moving = plain.moving(search.times) if search.options.doppler is None else plain
+    is_open = search.options.doppler is None and search.may_move
+    moving = plain.moving(search.times) if is_open else plain
     for model, its_mode in dict.fromkeys([(plain, mode), (moving, mode), solution[:2]]):
         if search.tables.can_search(model, its_mode):
             packed = model.whiten(search.tensor)

@@ -14,13 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from nfirs_blocks.estimators.false_alarm import price
+from nfirs_blocks.estimators.local_noise import FORWARD_SCATTERING
 from nfirs_blocks.estimators.ml.descent import Descent
 from nfirs_blocks.estimators.ml.detector import View
 from nfirs_blocks.estimators.ml.objective import gain_prices
 from nfirs_blocks.estimators.ml.search import Search
 from nfirs_blocks.estimators.ml.tables import IN_ITS_LOBE
 from nfirs_blocks.estimators.solution import ROUNDING_POWER, Solution
-from nfirs_blocks.estimators.thresholds import FORWARD_SCATTERING, RIVAL_DEVIATIONS, RIVAL_NATS
+from nfirs_blocks.estimators.thresholds import RIVAL_DEVIATIONS, RIVAL_NATS
 from nfirs_blocks.kernels.jacobian import energy
 from nfirs_blocks.kernels.parameters import DOPPLER_HZ, FREE, IS_OUTSIDE, TIED
 

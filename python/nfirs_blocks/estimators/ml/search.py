@@ -73,6 +73,11 @@ class Search:
             self._facts[key] = work(solution), solution.fit  # which keeps the id in use
         return self._facts[key][0]
 
+    @property
+    def may_move(self) -> bool:
+        """Whether motion could be seen. That takes a bound, so ask once there is a sign of it."""
+        return bool(self.times and self.tables.tells_motion(self.times))
+
     def can_scan(self, solution: Solution) -> bool:
         return self.tables.can_search(solution.model, solution.delay_mode)
 

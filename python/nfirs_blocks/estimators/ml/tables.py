@@ -17,9 +17,22 @@ from nfirs_blocks.estimators.ml.grids import Grids
 from nfirs_blocks.estimators.ml.pursuit import Pursuit
 from nfirs_blocks.estimators.search_box import search_boxes, wrapping_columns
 from nfirs_blocks.estimators.solution import Fit, Solution
-from nfirs_blocks.kernels.parameters import CURVATURE, FREE, IS_OUTSIDE, TIED
+from nfirs_blocks.kernels.parameters import (
+    COS_ELEVATION,
+    CURVATURE,
+    DELAY_M,
+    FREE,
+    IS_OUTSIDE,
+    ROW,
+    SIN_AOD,
+    SIN_AZIMUTH,
+    TIED,
+)
+from nfirs_blocks.model.coordinates import fields_of
+from nfirs_blocks.model.crlb import bound_from_factors
 from nfirs_blocks.model.measurement import MeasurementModel
-from nfirs_blocks.model.paths import DELAY_MODES
+from nfirs_blocks.model.paths import DELAY_MODES, Paths
+from nfirs_blocks.model.symbol_times import SymbolTimes
 from nfirs_blocks.scenario.scenario import Scenario
 
 IN_ITS_LOBE = 2.0
@@ -52,6 +65,7 @@ class Tables:
         self._slot_energies: dict[bool, Any] = {}
         self._codebooks: dict[tuple[object, ...], Codebook] = {}
         self._can_search: dict[tuple[object, ...], bool] = {}
+        self._motion: tuple[SymbolTimes | None, bool] = None, False
         self._detectors: dict[tuple[object, ...], Detector] = {}
 
     def usual_slot_energy(self, model: MeasurementModel) -> float:
@@ -96,6 +110,24 @@ class Tables:
         detector, levels = self.detector(model, delay_mode), self.levels(model, delay_mode)
         taken = model.entries_a_path[descent.delay_mode]
         return Pursuit(packed, descent, detector, self._wrapping, levels, taken, None, model.times)
+
+    def tells_motion(self, times: SymbolTimes) -> bool:
+        """Whether a Doppler shift can be told from a turn. Reading one element after another, say,
+        makes both the same ramp of phase.
+
+        A path at the level t is placed to √(3/2t)/π of a beam, and must stay within one.
+        """
+        if self._motion[0] is not times:
+            row = np.zeros((1, ROW))
+            row[0, :DELAY_M] = [0.4, 0.6] @ self.boxes[0, :, :DELAY_M]  # off any symmetry
+            path, variances = Paths(*fields_of(row), np.ones(1, complex)), []
+            for model in (self.paper_model, self.paper_model.moving(times)):
+                given = model.sensing, path, row, model.factors(row)
+                bound = bound_from_factors(*given, 1.0, "free", None)
+                variances.append(bound.covariance.diagonal()[[COS_ELEVATION, SIN_AZIMUTH, SIN_AOD]])
+            most = 2 * self.levels(self.paper_model, FREE).path * math.pi**2 / 3
+            self._motion = times, bool(np.all(variances[1] <= most * variances[0]))
+        return self._motion[1]
 
     def settle(
         self,

@@ -22,6 +22,7 @@ from nfirs_blocks.estimators.power.rivals import (
 from nfirs_blocks.estimators.power.scan import PowerScan
 from nfirs_blocks.estimators.report import without_paths
 from nfirs_blocks.estimators.search_box import at_edge, coordinate_limits
+from nfirs_blocks.estimators.thresholds import MOST_RIVAL_CHANCE
 from nfirs_blocks.estimators.user import user_of
 from nfirs_blocks.model.crlb import ROW_FIELDS
 from nfirs_blocks.model.measurement import MeasurementModel
@@ -132,7 +133,8 @@ class PowerEstimator:
 
     def _report(self, best: _Candidate, evidence: float, index: int) -> Estimate:
         (values, rivals), scenario = self._answer(best), self.scenario
-        bound = power_bound(self._model, self._rice, values, best.unit, rivals.in_beam)
+        covered = rivals.in_beam + (rivals.elsewhere if rivals.chance_elsewhere > LEFT_OUT else [])
+        bound = power_bound(self._model, self._rice, values, best.unit, covered)
         noise, gain = math.exp(values[rice.LOG_NOISE]), values[rice.GAIN]
         edges = at_edge(values[None, :5], self._limits)[0, rice.PLACE]
         held = tuple(ROW_FIELDS[column] for column in np.flatnonzero(edges))
@@ -179,7 +181,7 @@ class PowerEstimator:
 def _doubt(rivals: Rivals) -> str | None:
     """With two opposite states, the mirror image of the user about the specular direction gives
     the same powers but for the curvature. With few readings, any side lobe may."""
-    if rivals.chance_elsewhere <= LEFT_OUT:
+    if rivals.chance_elsewhere < MOST_RIVAL_CHANCE:
         return None
     up, side, _ = rivals.elsewhere[0].place
     return (

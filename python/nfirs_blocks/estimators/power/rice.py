@@ -95,6 +95,7 @@ class RiceModel:
 
     def _climb(self, powers: np.ndarray, start: np.ndarray, limits: np.ndarray) -> RiceFit:
         scales = np.append(self._steps, np.full(5, 0.3))
+        scales[2] = min(scales[2], self.prior.deviation)  # or a far search would stall the climb
         lowest = [*limits[0], 0, -np.inf, -np.inf, math.log(_LEAST_NOISE), -_MOST_FLOOR]
         highest = [*limits[1], np.inf, np.inf, np.inf, 10, 0]
 

@@ -342,7 +342,10 @@ class MeasurementModel:
             return MeasurementModel(self.scenario, effects, colour, scales, self._shared, times)
 
         if colour or scales is not None:
-            return build()
+            relative = build()
+            if colour and is_same_noise and effects.static_path == self.effects.static_path:
+                relative._weights = self._weights
+            return relative
         key = "model", effects, bool(times)
         if self._once(key, build).times is not times:  # only the latest times are kept
             self._shared[key] = build()

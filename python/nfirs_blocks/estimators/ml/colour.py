@@ -40,7 +40,7 @@ class _Profile:
         """From rows (m, n) of R⁻¹r and the diagonal (n,) of R⁻¹, both in the axis's spectrum and
         weighted by the other axes' powers. If it ``is_shape``, they keep a sum of 1."""
         atoms, products = self._basis @ self._atoms, matched.T @ matched.conj()
-        if np.isrealobj(atoms):
+        if atoms.dtype.kind == "f":
             products = products.real.copy()
         conjugates = atoms.conj()
         seen = np.einsum("ng,ng->g", conjugates, products @ atoms).real

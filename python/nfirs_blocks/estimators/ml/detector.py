@@ -168,7 +168,8 @@ class Detector:
         arrivals: list[_Arrival] = []
         across, up, reach_m = codebook.rings.from_centre(row.item(0), row.item(1), range_m)
         own = min(codebook.rings.index_of(reach_m), codebook.ring_count - 1)
-        for index in [own] if self._grids.is_tied else range(codebook.ring_count):
+        # A lobe keeps 0.9 of its match on the next ring, so every other one will do.
+        for index in [own] if self._grids.is_tied else range(own % 2, codebook.ring_count, 2):
             rows, _, atoms, log_levels = codebook.ring(index)
             given = departure.signature, atoms, log_levels, rows.size, least, power, float(slots)
             peaks = likely_arrivals(*given, GAIN_PRIOR_SLOPE, count + 1).tolist()

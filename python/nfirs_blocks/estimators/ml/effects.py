@@ -193,7 +193,10 @@ def weigh_slots(search: Search, solution: Solution) -> Iterator[Solution]:
     if solution.noise <= ROUNDING_POWER:
         scales = None
     elif not model.colour and model.slot_scales is None:
-        scales = slot_scales(search.once(solution, _slot_energies)[1], values)
+        energies = search.once(solution, _slot_energies)[1]
+        scales = slot_scales(energies, values)
+        if scales is not None and not _is_worth(search, solution, energies @ (1 - scales**2), 0.0):
+            return
     else:
         scales = slot_scales(_slot_noise(search, solution), values)
     if scales is not None or model.slot_scales is not None:

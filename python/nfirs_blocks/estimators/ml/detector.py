@@ -37,6 +37,8 @@ _GRID_LOSS = 1.25
 _CONVINCING_SHARE = 0.8
 # Beside a path, the slots all but surely hold this share of their mean noise.
 _SURE_NOISE_SHARE = 0.65
+# A scan in colour leaves delays that are this many times weaker than the strongest to a later one.
+_FAINTEST_CELL = 2.0
 _MOST_PRODUCTS = 1 << 19  # a larger table falls out of the cache
 
 
@@ -192,11 +194,14 @@ class Detector:
         Whitening levels the power over delay and AoD, so the cells are the strongest of the
         ``residual`` as measured. Their slot vectors come from the ``matched`` one.
         """
-        power = departure_power(pack_tensor(residual), *self._power_tables, 2.0)
+        power = departure_power(pack_tensor(residual), *self._power_tables, _FAINTEST_CELL)
         if power.shape[1] > 1:
             padded = np.pad(power, ((0, 0), (1, 1)))
             power = power * (power >= np.maximum(padded[:, :-2], padded[:, 2:]))
-        cells = np.unravel_index(np.argsort(-power, axis=None)[:cell_count], power.shape)
+        strongest = np.argsort(-power, axis=None)[: min(cell_count, np.count_nonzero(power))]
+        if not len(strongest):
+            return []
+        cells = np.unravel_index(strongest, power.shape)
         packed = pack_tensor(matched / max(np.abs(matched).max(), 1e-300))
         departures = [self._departure(packed, d, a, 0.0) for d, a in zip(*cells, strict=True)]
         arrivals = self.codebook.best_matches(

@@ -10,6 +10,7 @@ from nfirs_blocks.model.paths import Paths
 from nfirs_blocks.scenario.scenario import Scenario
 
 DROPPED = "dropped: it came faster than it could be estimated"
+OUTLINES = ("room_corners_m", "blocker_corners_m")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,8 @@ class Truth:
     γ · a[n] · u[m]* · exp(−j2π f[p] (τ + τ_known)). It is in no record and no PDU."""
     room_corners_m: np.ndarray | None = None
     """x, y, z of the corners of a simulated room's floor, in turn, (4, 3)."""
+    blocker_corners_m: np.ndarray | None = None
+    """The same for the foot of a blocker."""
 
     def to_record(self, scenario: Scenario) -> dict[str, Any]:
         paths = self.paths.to_records(("aod_deg",) if scenario.ue.antennas == 1 else ())
@@ -34,9 +37,12 @@ class Truth:
         if self.user_m is not None or self.blocked:
             position_m = None if self.user_m is None else self.user_m.tolist()
             record |= {"user_position_m": position_m, "blocked": self.blocked}
-        if self.room_corners_m is not None:
-            record["room_corners_m"] = self.room_corners_m.tolist()
-        return record
+        return record | {name: corners_m.tolist() for name, corners_m in self.outlines_m.items()}
+
+    @property
+    def outlines_m(self) -> dict[str, np.ndarray]:
+        """Those of ``OUTLINES`` that there are."""
+        return {name: found for name in OUTLINES if (found := getattr(self, name)) is not None}
 
 
 def single_user_m(scenario: Scenario, paths: Paths) -> np.ndarray | None:

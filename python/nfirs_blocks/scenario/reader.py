@@ -31,13 +31,17 @@ from nfirs_blocks.scenario.stored_arrays import (
     is_embedded,
 )
 from nfirs_blocks.scenario.tolerance import Tolerance, joined, read_covariance, wavefront_tolerance
+from nfirs_blocks.scenario.walls import read_walls
 from nfirs_blocks.scenario.weights_reader import read_recipe
 from nfirs_blocks.settings import Section, as_integer, check_size
 from nfirs_blocks.units import expanded
 
 FORMAT_VERSION = 1
 
-_TOP_KEYS = ("version", "carrier_hz", "ofdm", "frame", "irs", "ue", "bs", "search", "calibration")
+_TOP_KEYS = (
+    *("version", "carrier_hz", "ofdm", "frame", "irs", "ue", "bs"),
+    *("search", "calibration", "walls"),
+)
 _CALIBRATION_KEYS = (
     *("delay_offset_s", "delay_sigma_s", "covariance", "amplifier"),
     *("order", "phase_sign", "states", "conjugate"),
@@ -92,6 +96,7 @@ def scenario_from_dict(settings: Mapping[str, Any], folder: Path | None = None) 
         settings=_with_arrays(settings),
         tolerance=_read_tolerance(calibration, irs, bs_tolerances),
         is_conjugated=calibration.flag("conjugate", False),
+        walls=read_walls(top, irs),
     )
 
 

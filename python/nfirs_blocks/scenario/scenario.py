@@ -17,6 +17,7 @@ from nfirs_blocks.scenario.irs import Irs
 from nfirs_blocks.scenario.layout import grid_layout
 from nfirs_blocks.scenario.stored_arrays import check_weights, frozen_array
 from nfirs_blocks.scenario.tolerance import Tolerance
+from nfirs_blocks.scenario.walls import Walls
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 DESIGN_TOLERANCE = 1e-5
@@ -125,6 +126,7 @@ class Scenario:
     tolerance: Tolerance | None = None
     is_conjugated: bool = False
     """Whether measured tensors are the conjugates of what the model gives."""
+    walls: Walls | None = None
 
     def __repr__(self) -> str:
         slots, frames, pilots = self.tensor_shape

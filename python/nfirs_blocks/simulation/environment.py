@@ -8,6 +8,7 @@ import numpy as np
 from nfirs_blocks.limits import MAX_PATHS
 from nfirs_blocks.model.paths import Paths
 from nfirs_blocks.scenario.scenario import SPEED_OF_LIGHT_M_S, Scenario
+from nfirs_blocks.simulation.blocker import blocker_corners_m, past_blocker
 from nfirs_blocks.simulation.channel_file import ChannelFile, read_channel_file
 from nfirs_blocks.simulation.impairments import Impairments
 from nfirs_blocks.simulation.panel import Panel
@@ -90,6 +91,9 @@ class Environment:
         specular = Paths.join(
             [sight, *(shoebox.images(u, walls_m, room.reflection) for u in users)]
         )
+        if room.blocker_m and users:
+            specular, is_hidden = past_blocker(room, walls_m, specular, scenario.wavelength_m)
+            blocked = blocked or bool(is_hidden[: len(users)].any())
         rays = Paths.join([specular, *(shoebox.tail(user, walls_m) for user in users)])
         bs = bare.bs
         if scenario.bs.position_m:
@@ -98,7 +102,16 @@ class Environment:
             both = Paths.join([antenna, shoebox.images(antenna, walls_m, room.bs_reflection)])
             bs = Rays(scenario, both, 1, self._impairments.beam_squint, taper)
         ue = self._rays(rays, taper)
-        return replace(bare, bs=bs, ue=ue, paths=specular, blocked=blocked, walls_m=walls_m)
+        outline_m = blocker_corners_m(room, walls_m)
+        return replace(
+            bare,
+            bs=bs,
+            ue=ue,
+            paths=specular,
+            blocked=blocked,
+            walls_m=walls_m,
+            blocker_m=outline_m,
+        )
 
     def _from_file(self, bare: Snapshot, file: ChannelFile, user: int) -> Snapshot:
         values, sight, first_s = file.channels[user], Paths.none(), 0.0

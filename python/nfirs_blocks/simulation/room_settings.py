@@ -37,6 +37,13 @@ class Room:
     blocked: float = 0.0
     """The share of soundings whose line of sight is blocked."""
     blockage_db: float = 30.0
+    permittivity: float | None = None
+    """Of the walls. With one, they reflect by Fresnel's equations, and not by ``reflection``."""
+    polarisation: str = "vertical"
+    blocker_m: tuple[float, ...] | None = None
+    """x and y of the axis of a pillar or a person, in the panel's frame."""
+    blocker_width_m: float = 0.4
+    blocker_height_m: float = 1000.0
 
     @property
     def walls_m(self) -> np.ndarray:
@@ -77,10 +84,19 @@ def read_room(impairments: Section) -> Room | None:
         if is_word
         else given.number("blocked", 0, 0, 1),
         blockage_db=given.number("blockage_db", Room.blockage_db, 0, 200),
+        permittivity=given.number("permittivity", None, 1, 1e9)
+        if "permittivity" in given
+        else None,
+        polarisation=given.choice("polarisation", ("vertical", "horizontal"), Room.polarisation),
+        blocker_m=given.numbers("blocker_m", 2, -1000, 1000) if "blocker_m" in given else None,
+        blocker_width_m=given.number("blocker_width_m", Room.blocker_width_m, 0.01, 100),
+        blocker_height_m=given.number("blocker_height_m", Room.blocker_height_m, 0.01, 1000),
     )
     if (room.walls_m[1] <= 0).any():
         raise InputError(
             f"{given.name('panel_m')} {list(room.panel_m or ())} is outside a room of "
             f"size_m {list(room.size_m or USUAL_SIZE_M)}"
         )
+    if room.blocker_m and room.blocker_m[0] <= 0:
+        raise InputError(f"{given.name('blocker_m')} must be in front of the panel, at x above 0")
     return room

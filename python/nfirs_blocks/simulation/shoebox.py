@@ -12,6 +12,7 @@ from nfirs_blocks.simulation.room_settings import Room
 
 _CLEARANCE_M = 0.5
 """Between a wall that has moved back and what it moved for."""
+_LOSS_TANGENT = 0.1  # about that of concrete and brick at a few GHz
 
 
 class Shoebox:
@@ -54,8 +55,8 @@ class Shoebox:
     def images(self, source: Paths, walls_m: np.ndarray, first_bounce: float) -> Paths:
         """The reflections of one source that reach the panel's front.
 
-        One of b bounces, at range r and angle α off the normal, has the source's gain times
-        −first_bounce · (−reflection)^(b − 1) · r₀/r · (cos α / cos α₀)^pattern · exp(−jk(r − r₀)).
+        One at range r and angle α off the normal, has the source's gain times
+        its walls' reflections · r₀/r · (cos α / cos α₀)^pattern · exp(−jk(r − r₀)).
         """
         room, (low_m, high_m), source_m = self._room, walls_m, source.points_m[0]
         is_mirrored = self._cells % 2 == 1
@@ -63,13 +64,12 @@ class Shoebox:
             is_mirrored, low_m + high_m - source_m, source_m
         )
         is_seen = points_m[:, 0] > 0
-        points_m, bounces = points_m[is_seen], np.abs(self._cells[is_seen]).sum(axis=1)
+        points_m, bounces = points_m[is_seen], np.abs(self._cells[is_seen])
         range_m = np.linalg.norm(points_m, axis=1)
         spreading, detour_m = source.range_m / range_m, range_m - source.range_m
         gain = (
             source.gain
-            * -first_bounce
-            * (-room.reflection) ** (bounces - 1)
+            * self._reflections(points_m / range_m[:, None], bounces, first_bounce)
             * spreading
             * (spreading * points_m[:, 0] / source_m[0]) ** room.element_pattern
             * np.exp(-1j * self._scenario.wavenumber_rad_m * detour_m)
@@ -79,6 +79,27 @@ class Shoebox:
         delay_s = source.delay_s + detour_m / SPEED_OF_LIGHT_M_S
         shifts_hz = self._doppler_hz(source, departures)
         return replace(images, delay_s=delay_s, doppler_hz=shifts_hz)[gain != 0]
+
+    def _reflections(self, towards: np.ndarray, bounces: np.ndarray, first: float) -> np.ndarray:
+        """For unit vectors (L, 3), and the bounces along each axis (L, 3).
+
+        A vertical field lies along the side walls (TE), and in the plane of incidence on floor and
+        ceiling (TM), where it vanishes at Brewster's angle. A horizontal one swaps the two.
+        """
+        room = self._room
+        if room.permittivity is None:
+            return -first * (-room.reflection) ** (bounces.sum(axis=1) - 1)
+        permittivity, cosines = room.permittivity * (1 - 1j * _LOSS_TANGENT), np.abs(towards)
+        is_magnetic = np.array([False, False, True]) == (room.polarisation == "vertical")
+        near, root = (
+            cosines * np.where(is_magnetic, permittivity, 1),
+            np.sqrt(permittivity - 1 + cosines**2),
+        )
+        return (
+            np.prod(((near - root) / (near + root)) ** bounces, axis=1)
+            * first
+            / (room.reflection or 1)
+        )
 
     def tail(self, source: Paths, walls_m: np.ndarray) -> Paths:
         """The diffuse paths of one source. Each comes from where its direction meets a wall, or

@@ -48,6 +48,8 @@ class Snapshot:
     blocked: bool
     walls_m: np.ndarray | None = None
     """The least and the greatest x, y, z of a room, in the panel's frame, (2, 3)."""
+    blocker_m: np.ndarray | None = None
+    """The corners of its foot, likewise, (4, 3)."""
 
     @cached_property
     def channel(self) -> np.ndarray:
@@ -67,7 +69,10 @@ class Snapshot:
         if self.walls_m is not None:
             sides = [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]]
             corners_m = to_room(np.take_along_axis(self.walls_m, np.array(sides), axis=0))
-        return Truth(self.paths, noise_variance, user_m, self.blocked, self.channel, corners_m)
+        blocker_m = None if self.blocker_m is None else to_room(self.blocker_m)
+        return Truth(
+            self.paths, noise_variance, user_m, self.blocked, self.channel, corners_m, blocker_m
+        )
 
     def tensor(self, design: Scenario) -> np.ndarray:
         """Without noise, (Q, Ta, P)."""

@@ -11,7 +11,7 @@ import numpy as np
 from nfirs_blocks.errors import InputError
 from nfirs_blocks.limits import MAX_PATHS
 from nfirs_blocks.model.paths import PATH_FIELDS, Paths
-from nfirs_blocks.model.sounding import Sounding, Truth
+from nfirs_blocks.model.sounding import OUTLINES, Sounding, Truth
 from nfirs_blocks.scenario.scenario import Scenario
 from nfirs_blocks.settings import as_integer, as_number
 from nfirs_blocks.storage.json_values import plain_values
@@ -117,8 +117,7 @@ def truth_to_meta(truth: Truth) -> dict[str, Any]:
         meta["user_position_m"] = np.asarray(truth.user_m, float)
     if truth.user_m is not None or truth.blocked:
         meta["blocked"] = bool(truth.blocked)
-    if truth.room_corners_m is not None:
-        meta["room_corners_m"] = truth.room_corners_m.ravel()
+    meta |= {name: corners_m.ravel() for name, corners_m in truth.outlines_m.items()}
     return meta
 
 
@@ -135,9 +134,12 @@ def truth_from_meta(truth: Any) -> Truth:
         user_m = _array(user_m, "truth.user_position_m", float, (3,))
     if not isinstance(blocked, bool):
         raise InputError(f"a PDU's truth.blocked must be a boolean, not {reprlib.repr(blocked)}")
-    if (corners_m := truth.get("room_corners_m")) is not None:
-        corners_m = _array(corners_m, "truth.room_corners_m", float, (4, 3))
-    return Truth(Paths(*columns), noise_variance, user_m, blocked, room_corners_m=corners_m)
+    outlines_m = {
+        name: _array(truth[name], f"truth.{name}", float, (4, 3))
+        for name in OUTLINES
+        if truth.get(name) is not None
+    }
+    return Truth(Paths(*columns), noise_variance, user_m, blocked, **outlines_m)
 
 
 def _design(design: Any, scenario: Scenario) -> Scenario:

@@ -19,7 +19,7 @@ LAYERS = [
     ["streams"],
     ["estimators", "ofdm", "transport", "results"],
     ["beacon"],
-    ["captures", "simulation", "calibration"],
+    ["captures", "simulation", "calibration", "mapping"],
     ["pipeline", "control", "hardware", "views"],
     ["experiments"],
     ["blocks"],

@@ -13,7 +13,7 @@ from nfirs_blocks.estimators import false_alarm, noisy_slots, thresholds
 from nfirs_blocks.estimators.ml import objective
 from nfirs_blocks.scenario.scenario import SPEED_OF_LIGHT_M_S
 from nfirs_blocks.simulation.draws import complex_noise
-from room_trials import INSIDE_95, misses, room, sounded, with_edge_ray
+from room_trials import INSIDE_95, misses, room, sounded, steering_room, with_edge_ray
 
 PAPER = nfirs.load_scenario("paper")
 SCENES = {}
@@ -135,7 +135,11 @@ def faintly_coloured_noise_counts_as_white():
 
 @needs(GAIN_PRIOR_SLOPE=0.0)
 def a_side_lobe_does_not_win_by_a_huge_gain():
-    return misses(stored_estimates("column_patterns"))[1].max() < 16
+    scenario, faults = steering_room(), {"element_phase_deg": 40, "direct_path_db": 10, "seed": 4}
+    user, rng = nfirs.Paths.of(90, -17, 6), np.random.default_rng(4)
+    tensor = nfirs.Simulator(scenario, faults).sounding(user, rng, 20).tensor
+    found = nfirs.Estimator(scenario).estimate(tensor).user
+    return bool(found) and abs(found.bearing.azimuth_deg + 17) < 5
 
 
 @needs(TILT_OVER_RIPPLE=0.0)

@@ -9,7 +9,9 @@ import numpy as np
 
 from nfirs_blocks.errors import InputError
 from nfirs_blocks.estimators.bearing import Bearing, place_covariances_m2
+from nfirs_blocks.estimators.placement import WrongWall
 from nfirs_blocks.model.course import COURSE_FIELDS, Course
+from nfirs_blocks.model.mirrors import Route, bounces_m
 from nfirs_blocks.model.paths import Paths
 from nfirs_blocks.model.scoring import decibels
 from nfirs_blocks.scenario.geometry import point_m
@@ -25,8 +27,8 @@ STATUSES = ("ok", "poor_fit", "no_signal", "invalid")
 
 @dataclass(frozen=True, eq=False)
 class User:
-    path: int
-    """Its index in the estimate's ``paths``."""
+    path: int | None
+    """The index of its line of sight in the estimate's ``paths``. None if there is none."""
     elevation_deg: float
     azimuth_deg: float
     range_m: float | None
@@ -44,6 +46,10 @@ class User:
     """None also where soundings have no times."""
     bearing: Bearing | None = None
     """The direction from the panel's centre, which needs no range."""
+    line_of_sight: bool = True
+    """False where the user was placed by reflections alone."""
+    id: int | None = None
+    """A tracker's. It is also that of the line of sight."""
 
     def direction_only(self) -> "User":
         return replace(self, range_m=None, position_m=None, covariance_m2=None)
@@ -93,6 +99,10 @@ class Estimate:
     """The estimator's own. None where no path was found."""
     build_channel: Callable[[], np.ndarray] | None = None
     """What ``channel`` calls. None where there is no channel to give."""
+    routes: tuple[Route | None, ...] | None = None
+    """If the scenario has walls, those that each of ``all_paths`` met, in turn from the user.
+    It is None for a path that no wall explains."""
+    wrong_walls: tuple[WrongWall, ...] = ()
 
     def __repr__(self) -> str:
         parts = [f"sounding {self.sounding}", self.status, f"{len(self.paths)} path(s)"]
@@ -143,12 +153,16 @@ class Estimate:
         no_bound: dict[str, Any] = {"channel_nmse_db": None, "paths": []}
         record["crlb"] = self.bound.to_record() if self.bound else no_bound
         record["user"] = self._user_record(self.user, record["paths"]) if self.user else None
-        if self.user and self.user.covariance_m2 is not None:  # it also allows for a cable
-            own = record["paths"][self.user.path]
-            own["position_covariance_m2"] = self.user.covariance_m2.tolist()
+        user = self.user
+        if user and user.path is not None and user.covariance_m2 is not None:
+            own = record["paths"][user.path]  # the user's also allows for a cable
+            own["position_covariance_m2"] = user.covariance_m2.tolist()
         if not self.user:
             record["user_reason"] = self.user_reason or self.reason
         record["outside_paths"] = self._path_records(self.outside_paths)
+        if self.routes is not None:
+            self._add_routes([*record["paths"], *record["outside_paths"]], self.routes)
+            record["wrong_walls"] = [wall._asdict() for wall in self.wrong_walls]
         nmse = self.expected_nmse
         record["expected_nmse_db"] = None if nmse is None else finite_or_none(decibels(nmse))
         record["model"] = dict(self.model)
@@ -174,18 +188,29 @@ class Estimate:
             path["doppler_hz"], path["position_m"] = path.get("doppler_hz"), place_m
         return records
 
-    @staticmethod
-    def _user_record(user: User, paths: list[dict[str, Any]]) -> dict[str, Any]:
-        path = paths[user.path]
-        shared = ("id", "elevation_deg", "azimuth_deg", "at_search_edge")
+    def _add_routes(self, paths: list[dict[str, Any]], routes: tuple[Route | None, ...]) -> None:
+        place_m, scenario = self.user.position_m if self.user else None, self.scenario
+        for path, route in zip(paths, routes, strict=True):
+            path["walls"] = None if route is None else list(route)
+            if route and place_m is not None and scenario and scenario.walls:
+                ends_m = self.pose.to_panel(place_m), scenario.irs.layout.centre_m
+                found_m = bounces_m(scenario.walls, route, *ends_m)
+                path["bounces_m"] = self.pose.to_room(found_m).tolist()
+
+    def _user_record(self, user: User, paths: list[dict[str, Any]]) -> dict[str, Any]:
+        edges = user.path is not None and paths[user.path].get("at_search_edge")
         record = {
             "path": user.path,
-            **{key: path[key] for key in shared if key in path},
+            **({} if user.id is None else {"id": user.id}),
+            "elevation_deg": None if "elevation_deg" in self.blind_angles else user.elevation_deg,
+            "azimuth_deg": None if "azimuth_deg" in self.blind_angles else user.azimuth_deg,
+            **({"at_search_edge": edges} if edges else {}),
             "range_m": user.range_m,
             "position_m": None if user.position_m is None else user.position_m.tolist(),
             "covariance_m2": None if user.covariance_m2 is None else user.covariance_m2.tolist(),
             "power_share": user.power_share,
             "bearing": user.bearing and user.bearing.to_record(),
+            "line_of_sight": user.line_of_sight,
         }
         if user.step_m is not None:
             for key in ("filtered_position_m", "step_m", "velocity_m_s"):

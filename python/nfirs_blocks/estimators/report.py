@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nfirs_blocks.estimators.channel import channel_estimate
-from nfirs_blocks.estimators.estimate import Estimate
+from nfirs_blocks.estimators.estimate import Estimate, User
 from nfirs_blocks.estimators.first_arrival import first_arrival, place_in_words, why_too_weak
+from nfirs_blocks.estimators.placement import Placement
 from nfirs_blocks.estimators.search_box import at_edge, beyond, coordinate_limits, is_clear_inside
 from nfirs_blocks.estimators.solution import NO_DIRECTION, ROUNDING_POWER, Solution
 from nfirs_blocks.estimators.solver import Solver
@@ -18,16 +19,24 @@ from nfirs_blocks.estimators.thresholds import (
     MOST_DIFFUSE_SHARE,
     NOISE_MARGIN,
 )
-from nfirs_blocks.estimators.user import user_of
+from nfirs_blocks.estimators.user import kept_in_room, placed_user, user_of
 from nfirs_blocks.kernels.jacobian import energy
 from nfirs_blocks.kernels.parameters import CURVATURE, FREE
 from nfirs_blocks.model.crlb import ROW_FIELDS, Bound
+from nfirs_blocks.model.mirrors import Route
 from nfirs_blocks.model.paths import DELAY_MODES, Paths
 from nfirs_blocks.model.scoring import decibels
 from nfirs_blocks.model.sounding import Sounding
 from nfirs_blocks.scenario.scenario import Scenario
 
 _CAUSES = "check irs.order, irs.states and bs, or let nfirs calibrate --positions find them"
+
+
+class _Found(NamedTuple):
+    user: User | None
+    reason: str | None = None
+    """Why there is none."""
+    warning: str | None = None
 
 
 def without_paths(
@@ -68,30 +77,22 @@ class Reporter:
         inside, edges = self._inside(fit.coordinates)
         outside = [path for path in range(fit.size) if path not in inside]
         bound = whole.of_paths(np.array(inside, int)) if outside else whole
-        user, user_reason, has_detour = None, None, solution.detours()
+        has_detour, placement = solution.detours(), solution.placement
         if self._floor_advice and self._is_too_near(whole, first):
             warning = f"the first arrival is at the edge of search or nearer{self._floor_advice}"
         elif warning == NO_DIRECTION:
             warning += self._floor_advice
-        if first in outside:
-            user_reason = (
-                f"the first arrival is outside search, at {place_in_words(whole.paths, first)}"
-            )
-            if share >= FAIR_SHARE or not inside:
-                warning = warning or f"{user_reason}: widen search, or clear the line of sight"
-        elif share < FAIR_SHARE:
-            user_reason = why_too_weak(whole.paths, first, share, diffuse_share > 0)
-        elif has_detour[first] and solution.delay_mode != FREE:
-            user_reason = (
-                f"the first arrival, at {place_in_words(whole.paths, first)}, comes later than "
-                "its range allows, so it is a reflection"
-            )
+        routes: list[Route | None] = [None] * fit.size
+        if placement:
+            routes = placement.routes_of(model, fit.coordinates)
+            found = self._placed_user(solution, placement, routes, inside, 1 - diffuse_share)
         else:
-            path = inside.index(first)
-            is_held = "range_m" in edges.get(path, ())
-            user = user_of(
-                self._scenario, bound, path, share, is_held, solution.cable_variance_m2()
-            )
+            found = self._first_user(solution, whole, bound, inside, edges, first, share)
+            routes[first] = () if found.user else None
+        user, behind_wall = kept_in_room(self._scenario, found.user)
+        warning, user_reason = warning or found.warning or behind_wall, found.reason or behind_wall
+        if behind_wall:
+            routes = [None] * fit.size
         delay = DELAY_MODES[FREE if any(has_detour[p] for p in inside) else solution.delay_mode]
         channel = channel_estimate(solution, whole.paths, scale, whole.channel_nmse)
         return Estimate(
@@ -115,7 +116,52 @@ class Reporter:
             snr_db=decibels(max(scale**2 / noise_variance - 1, 0)) if noise_variance else None,
             scenario=self._scenario,
             build_channel=channel.build,
+            routes=tuple(routes[p] for p in inside + outside) if self._scenario.walls else None,
+            wrong_walls=placement.wrong_walls if placement else (),
         )
+
+    def _placed_user(
+        self,
+        solution: Solution,
+        placement: Placement,
+        routes: list[Route | None],
+        inside: list[int],
+        path_share: float,
+    ) -> _Found:
+        """The user's share of the power is that of the line of sight, or else of all images."""
+        powers = np.abs(solution.fit.gains) ** 2
+        is_own = [r == () if placement.is_in_sight else r is not None for r in routes]
+        path = next((n for n, path in enumerate(inside) if routes[path] == ()), None)
+        share = path_share * float(powers[is_own].sum() / powers.sum())
+        return _Found(placed_user(self._scenario, placement, path, share))
+
+    def _first_user(
+        self,
+        solution: Solution,
+        whole: Bound,
+        bound: Bound,
+        inside: list[int],
+        edges: dict[int, tuple[str, ...]],
+        first: int,
+        share: float,
+    ) -> _Found:
+        """The first arrival, if it is a line of sight. ``bound`` is for the paths ``inside``."""
+        if first not in inside:
+            reason = f"the first arrival is outside search, at {place_in_words(whole.paths, first)}"
+            advice = f"{reason}: widen search, or clear the line of sight"
+            return _Found(None, reason, advice if share >= FAIR_SHARE or not inside else None)
+        if share < FAIR_SHARE:
+            is_room = bool(solution.model.diffuse_power)
+            return _Found(None, why_too_weak(whole.paths, first, share, is_room))
+        if solution.detours()[first] and solution.delay_mode != FREE:
+            return _Found(
+                None,
+                f"the first arrival, at {place_in_words(whole.paths, first)}, comes later than its "
+                "range allows, so it is a reflection",
+            )
+        path, cable_m2 = inside.index(first), solution.cable_variance_m2()
+        is_held = "range_m" in edges.get(path, ())
+        return _Found(user_of(self._scenario, bound, path, share, is_held, cable_m2))
 
     def _is_too_near(self, bound: Bound, path: int) -> bool:
         """Whether a path with a known range is held at the lowest of ``search``, or has left it."""
@@ -189,6 +235,7 @@ def _model_record(
         "diffuse_db": decibels(diffuse_share / (1 - diffuse_share)) if diffuse_share else None,
         "noisy_slots": [] if scales is None else np.flatnonzero(scales < 1).tolist(),
         "doppler": is_moving,
+        **({"walls": bool(solution.placement)} if solution.model.scenario.walls else {}),
         **({"relative_doppler": True} if is_moving and not sounding.has_absolute_delay else {}),
     }
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nfirs_blocks.estimators.placement import Placement
 from nfirs_blocks.kernels.factors import Factors
 from nfirs_blocks.kernels.jacobian import energy, path_tensor
 from nfirs_blocks.kernels.parameters import (
@@ -97,6 +98,7 @@ class Solution(NamedTuple):
     """What the unknown part of a phase walk adds, in the rows of ``Bound``."""
     drift_hz: float = 0.0
     """The frequency that was taken out of the whole tensor before the paths were fitted."""
+    placement: Placement | None = None
 
     @classmethod
     def of_paths(

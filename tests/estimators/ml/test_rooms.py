@@ -182,3 +182,19 @@ def test_a_user_is_called_blocked_only_in_a_room(paper):
     senders = nfirs.Paths.of([90, 80], [10, -30], [2, 4], [0, 20], [0.3, 1])
     both = nfirs.Estimator(paper).estimate(nfirs.simulate_sounding(paper, senders, rng, 20))
     assert "azimuth 10°" in both.user_reason and "blocked" not in both.user_reason
+
+
+def test_paths_asked_for_beyond_those_in_a_room_are_weak_and_distinct(rng):
+    room = nfirs.load_scenario("room")
+    sounding = nfirs.Simulator(room, {"room": True}).sounding(nfirs.Paths.at([3.3, 0, 0]), rng, 25)
+    found = nfirs.Estimator(room, paths=8).estimate(sounding)
+    assert (found.delay_mode, len(found.paths)) == ("tied", 8)
+    assert np.abs(found.paths.gain).argmax() == found.user.path
+
+
+def test_a_blocked_users_reflections_are_found_in_the_loudest_delays():
+    room, faults = nfirs.load_scenario("room"), {"room": {"size_m": [5, 6, 3], "blocked": True}}
+    simulator = nfirs.Simulator(room, faults | {"seed": 2})
+    sounding = simulator.sounding(nfirs.Paths.at([2.02, -0.6, 0.19]), np.random.default_rng(2), 25)
+    found = nfirs.Estimator(room).estimate(sounding)
+    assert len(found.all_paths) >= 2 and found.model["diffuse_db"] < 3

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import nfirs_blocks as nfirs
-from helpers import nmse_db, trials
+from helpers import nmse_db, stored_case, trials
 from room_trials import (
     FAR,
     INSIDE_95,
@@ -85,3 +85,8 @@ def test_a_lowest_range_that_was_not_stated_is_named_as_a_cause(rng):
         sounding = nfirs.simulate_sounding(scenario, nfirs.Paths.at(place_m), rng, 40)
         found = nfirs.Estimator(scenario).estimate(sounding)
         assert found.status != "ok" and "lower search.range_m" in found.reason
+
+
+def test_patterns_that_steer_only_sideways_give_bars_that_hold():
+    scenario, (tensor,), (truth,) = stored_case("column_patterns")
+    assert misses([(nfirs.Estimator(scenario).estimate(tensor), truth["position_m"])])[1] < 16

@@ -10,7 +10,8 @@ from nfirs_blocks.estimators.ml.colour_moves import likeliest_inside, why_no_col
 from nfirs_blocks.estimators.ml.delay_ties import tied
 from nfirs_blocks.estimators.ml.descent import FEW_STEPS
 from nfirs_blocks.estimators.ml.effects import SQUINT, obeying_options, switched
-from nfirs_blocks.estimators.ml.error_bars import Aberration, aberration, with_inflation
+from nfirs_blocks.estimators.ml.error_bars import Aberration, aberrations, with_inflation
+from nfirs_blocks.estimators.ml.in_room import in_room
 from nfirs_blocks.estimators.ml.path_moves import drop_path
 from nfirs_blocks.estimators.ml.rivals import Rivals, best_lobe, rival_covariance
 from nfirs_blocks.estimators.ml.search import Search
@@ -50,9 +51,12 @@ def answer(search: Search, solution: Solution, modes: tuple[int, ...]) -> Soluti
     first, bent = _leading_path(solution) if rivals else first, None
     if solution.delay_mode == FREE:
         solution = with_inflation(solution)
-        bent = aberration(solution, first) if solution.model.colour else None
+        bent = aberrations(solution, [first])[0] if solution.model.colour else None
         solution = _with_spread(solution, bent, None, 0.0)
-    solution = _with_count(search, _tied(search, solution, first, modes))
+    placed = in_room(search, solution, modes, rivals, misfit != NO_DIRECTION)
+    if placed and misfit == NO_DIRECTION:
+        misfit = None
+    solution = _with_count(search, placed or _tied(search, solution, first, modes))
     warning = solution.warning or misfit or _rival_warning(solution, rivals)
     solution = _with_spread(with_inflation(solution), bent, rivals, squint_doubt)
     solution = solution._replace(warning=warning) if warning else solution
@@ -119,14 +123,22 @@ def _with_count(search: Search, solution: Solution) -> Solution:
             warning = warning or (
                 f"the data hold {len(inside)} paths inside search, not {count}: leave paths on auto"
             )
+    untied = solution
     for _ in range(count - len(inside)):
-        rows, new = solution.fit.coordinates, likeliest_inside(search, solution)
+        rows, new = solution.fit.coordinates, likeliest_inside(search, untied)
+        if model.colour:  # once tied, it misses its peak, which would then be found again
+            more = np.vstack([untied.fit.coordinates, new])
+            more[-1, HAS_DETOUR] = 1
+            untied = tables.moved(untied, more, 0)
         if mode != FREE:
             tied_rows = rows[rows[:, HAS_DETOUR] == 0]
             offset_m = tied_rows[0, DELAY_M] - 1 / tied_rows[0, CURVATURE] if len(tied_rows) else 0
             new[0, DELAY_M] = 1 / new[0, CURVATURE] + offset_m
         solution = tables.moved(solution, np.vstack([rows, new]), 0 if model.colour else FEW_STEPS)
-    return solution._replace(warning=warning, cable_variance_m2=given.cable_variance_m2)
+        untied = untied if model.colour else solution
+    return solution._replace(
+        warning=warning, cable_variance_m2=given.cable_variance_m2, placement=given.placement
+    )
 
 
 def _leading_path(solution: Solution) -> int:

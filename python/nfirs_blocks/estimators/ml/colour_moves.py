@@ -151,7 +151,8 @@ def add_paths_in_colour(search: Search, solution: Solution) -> Iterator[Solution
     share = _RESCAN_SHARE_IN_SIGHT if is_in_sight else _RESCAN_SHARE
     if model.colour.diffuse_energy >= share * search.notes.get(key, np.inf):
         return
-    search.notes[key], starts = model.colour.diffuse_energy, _starts(search, solution)
+    search.notes[key] = model.colour.diffuse_energy
+    starts = _starts(search, solution, _COARSE_SHARE)
     least_power = _LEAST_SHARE * model.diffuse_power
     descent = Descent(model.sensing, search.tables.boxes, FREE)
     found = (descent.approach(fit.residual, start) for start in starts)
@@ -170,6 +171,17 @@ def add_paths_in_colour(search: Search, solution: Solution) -> Iterator[Solution
         del search.notes[key]
     if best is not solution.fit:
         yield recoloured(search, search.moved(solution, best.coordinates))
+
+
+def with_faint_paths(search: Search, solution: Solution) -> Solution:
+    """With the best candidates of one scan in colour, whether they stand out or not."""
+    fit, boxes = solution.fit, search.tables.boxes
+    descent = Descent(solution.model.sensing, boxes, FREE)
+    for start in _starts(search, solution, 0.0)[: search.most_paths - fit.size]:
+        found = descent.approach(fit.residual, start)
+        found.coordinates[:, IS_OUTSIDE] = beyond(found.coordinates, boxes[0])
+        fit = fit.joined(found)
+    return search.moved(solution, fit.coordinates)
 
 
 def likeliest_inside(search: Search, solution: Solution) -> np.ndarray:
@@ -195,10 +207,10 @@ def _learned_in(model: MeasurementModel) -> tuple[object, ...]:
     return "learned", model.effects, bool(model.times), model.slot_scales is None
 
 
-def _starts(search: Search, solution: Solution) -> list[np.ndarray]:
+def _starts(search: Search, solution: Solution, share_of_price: float) -> list[np.ndarray]:
     model, tables = solution.model, search.tables
     residual = model.weighted(search.unexplained(solution))
-    least = _COARSE_SHARE * tables.levels(model, FREE).path
+    least = share_of_price * tables.levels(model, FREE).path
     least_share = -np.expm1(-least / max(model.slots - SLOTS_A_PATH, 1))
     detectors = tables.detectors(model)
     return detectors[-1].starts_in_colour(

@@ -77,6 +77,19 @@ def tied(tables: Tables, solution: Solution, first: int, modes: tuple[int, ...])
     return solution._replace(cable_variance_m2=partial(_unseen_cable_m2, tables, solution, first))
 
 
+def tied_at(
+    tables: Tables, free: Solution, offset_m: float | None, lengths_m: np.ndarray
+) -> Solution:
+    """With a common offset that is known, or None. ``lengths_m`` (L,) are the ranges that are known
+    too, and else NaN. The paths do not settle again, as that would undo what is known."""
+    mode, arrivals = TIED if offset_m is None else OFFSET, _measured(free, -1, False)
+    rows = arrivals.rows.copy()
+    rows[:, DELAY_M] -= offset_m or 0.0
+    tying, is_known = _tying(tables, arrivals._replace(rows=rows), TIED, 1), np.isfinite(lengths_m)
+    tying.ranges_m[is_known], tying.has_detour[is_known] = lengths_m[is_known], False
+    return _settled(tables, free, tying._replace(delay_mode=mode, offset_m=offset_m or 0.0), 0)
+
+
 def _unseen_cable_m2(tables: Tables, solution: Solution, first: int) -> float:
     """For a solution whose delays were tied all along."""
     model, _, packed, fit = solution[:4]
@@ -162,8 +175,11 @@ def _tying(
     has_clock: bool = True,
     may_detour: bool = True,
 ) -> Tying:
-    chance = EFFECT_FALSE_ALARM if _is_calibrated(tables) else CABLE_CHANCE
-    prior = chance if has_clock else 1.0, CABLE_LENGTH_M, float(_is_calibrated(tables))
+    prior = (
+        cable_chance(tables) if has_clock else 1.0,
+        CABLE_LENGTH_M,
+        float(_is_calibrated(tables)),
+    )
     spans_m, cap = tables.spans_m[[box, 1]], price(1) if may_detour else math.inf
     period_m = tables.scenario.ofdm.unambiguous_range_m
     return Tying(mode, *posterior(*arrivals, spans_m, period_m, cap, mode == OFFSET, prior))
@@ -181,12 +197,18 @@ def _no_cable_m2(offset: Tying, no_offset: Tying, first: int) -> float:
     return chance * (offset.ranges_m.item(first) - no_offset.ranges_m.item(first)) ** 2
 
 
+def cable_chance(tables: Tables) -> float:
+    return EFFECT_FALSE_ALARM if _is_calibrated(tables) else CABLE_CHANCE
+
+
 def _is_calibrated(tables: Tables) -> bool:
     scenario = tables.scenario
     return "delay_offset_s" in (scenario.settings.get("calibration") or ())
 
 
-def _settled(tables: Tables, solution: Solution, tying: Tying) -> Solution:
+def _settled(
+    tables: Tables, solution: Solution, tying: Tying, max_steps: int = MOST_STEPS
+) -> Solution:
     """Each tied path moves to its range along its line from the panel's centre."""
     if tying.delay_mode == FREE:
         return solution
@@ -208,7 +230,7 @@ def _settled(tables: Tables, solution: Solution, tying: Tying) -> Solution:
         > 1e-11
     )
     flags[is_open] = beyond(start, tables.boxes[0])[is_open]
-    settled = tables.settle(solution.model, tying.delay_mode, solution.packed, start, MOST_STEPS)
+    settled = tables.settle(solution.model, tying.delay_mode, solution.packed, start, max_steps)
     return settled._replace(warning=solution.warning)
 
 

@@ -1,6 +1,7 @@
 """How much wider than the bound a path's error bars must be, where the model is not the truth."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -57,8 +58,8 @@ class Aberration(NamedTuple):
         return units @ self.covariance @ units.T
 
 
-def aberration(solution: Solution, path: int) -> Aberration:
-    """What the errors of a wave's shape add for one path in a room.
+def aberrations(solution: Solution, paths: Iterable[int]) -> list[Aberration]:
+    """What the errors of a wave's shape add for each of these paths in a room.
 
     A second ray too close to resolve, as from a blocker's edge, multiplies the wave by
 
@@ -70,8 +71,15 @@ def aberration(solution: Solution, path: int) -> Aberration:
     point source either, and leaks a share of itself.
     """
     model, fit = solution.model, solution.fit
-    assert solution.inflation is not None
     gram, products = normal_equations(fit.factors, model.sensing.weights, fit.residual)
+    return [_aberration(solution, gram, products, path) for path in paths]
+
+
+def _aberration(
+    solution: Solution, gram: np.ndarray, products: np.ndarray, path: int
+) -> Aberration:
+    fit = solution.fit
+    assert solution.inflation is not None
     columns, gain = slice(COLUMNS * path, COLUMNS * (path + 1)), fit.gains[path]
     scales = 1 / (np.sqrt(gram.diagonal()[columns].real) + 1e-100)
     scaling = scales[:, None] * scales

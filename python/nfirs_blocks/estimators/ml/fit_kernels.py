@@ -43,7 +43,7 @@ Local = tuple[float, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 @kernel
-def _linearise(factors: Factors, weights: np.ndarray, packed: np.ndarray, count: int) -> Local:
+def linearise(factors: Factors, weights: np.ndarray, packed: np.ndarray, count: int) -> Local:
     """Variable projection (Golub and Pereyra, 1973), with Kaufman's Jacobian.
 
     For the paths' tensors A, their derivatives times the gains D, and P = I − A(AᴴA)⁻¹Aᴴ:
@@ -263,7 +263,7 @@ def refine(
     count = len(coordinates)
     coordinates = _advance(coordinates, np.zeros(COORDINATES * count), boxes, FREE)  # into the box
     factors, is_rough = turning_factors(sensing, coordinates, True), True
-    explained, gains, separation, hessian, gradient, pulls = _linearise(
+    explained, gains, separation, hessian, gradient, pulls = linearise(
         factors, weights, packed, count
     )
     damping, last, linearised_at = 0.0, gains[:0], coordinates
@@ -271,7 +271,7 @@ def refine(
     for _ in range(max_steps):
         if is_rough and total - explained < _ROUGH_ABOVE * total and not share_of_fit:
             factors, is_rough = turning_factors(sensing, coordinates, False), False
-            explained, gains, separation, hessian, gradient, pulls = _linearise(
+            explained, gains, separation, hessian, gradient, pulls = linearise(
                 factors, weights, packed, count
             )
         step, ties, promised = _newton_step(
@@ -293,7 +293,7 @@ def refine(
                     coordinates = trial
                     break
             trial_factors = turning_factors(sensing, trial, is_rough)
-            local = _linearise(trial_factors, weights, packed, count)
+            local = linearise(trial_factors, weights, packed, count)
             gained = local[0] - explained
             if gained > -rounding:
                 coordinates, factors, linearised_at = trial, trial_factors, trial
@@ -328,7 +328,7 @@ def with_free_delays(
 
     Returns their coordinates, and the variances of each curvature and delay (L, 2) in noise of 1.
     """
-    _, _, _, hessian, gradient, _ = _linearise(factors, weights, packed, len(coordinates))
+    _, _, _, hessian, gradient, _ = linearise(factors, weights, packed, len(coordinates))
     right = np.zeros((len(gradient), 1 + 2 * len(coordinates)))
     for i in range(len(gradient)):
         path, column = i // COORDINATES, i % COORDINATES

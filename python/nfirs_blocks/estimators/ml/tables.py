@@ -31,6 +31,7 @@ from nfirs_blocks.kernels.parameters import (
 from nfirs_blocks.model.coordinates import fields_of
 from nfirs_blocks.model.crlb import bound_from_factors
 from nfirs_blocks.model.measurement import MeasurementModel
+from nfirs_blocks.model.mirrors import Mirrors
 from nfirs_blocks.model.paths import DELAY_MODES, Paths
 from nfirs_blocks.model.symbol_times import SymbolTimes
 from nfirs_blocks.scenario.scenario import Scenario
@@ -61,6 +62,7 @@ class Tables:
         self.bs_link: np.ndarray = like.bs_link if like else _bs_link(scenario)
         self.spans_m = 1 / self.boxes[:, ::-1, CURVATURE]
         """The least and the greatest range in each box, (2, 2)."""
+        self.mirrors: Mirrors | None = like.mirrors if like else _mirrors(scenario)
         self._rings = RingStore()
         self._slot_energies: dict[bool, Any] = {}
         self._codebooks: dict[tuple[object, ...], Codebook] = {}
@@ -186,6 +188,13 @@ class Tables:
             self.boxes[int(is_outside)],
         )
         return noise_levels(model, limits, DELAY_MODES[delay_mode], self._false_alarm)
+
+
+def _mirrors(scenario: Scenario) -> Mirrors | None:
+    """A line array cannot tell where an image is, and so has no use for walls."""
+    if not scenario.walls or {"elevation_deg", "azimuth_deg"}.intersection(scenario.blind_angles):
+        return None
+    return Mirrors(scenario.walls, scenario.irs.layout.centre_m)
 
 
 def _bs_link(scenario: Scenario) -> np.ndarray:

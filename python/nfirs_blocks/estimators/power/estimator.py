@@ -23,7 +23,7 @@ from nfirs_blocks.estimators.power.scan import PowerScan
 from nfirs_blocks.estimators.report import without_paths
 from nfirs_blocks.estimators.search_box import at_edge, coordinate_limits
 from nfirs_blocks.estimators.thresholds import MOST_RIVAL_CHANCE
-from nfirs_blocks.estimators.user import user_of
+from nfirs_blocks.estimators.user import kept_in_room, user_of
 from nfirs_blocks.model.crlb import ROW_FIELDS
 from nfirs_blocks.model.measurement import MeasurementModel
 from nfirs_blocks.model.sounding import Sounding
@@ -138,9 +138,10 @@ class PowerEstimator:
         noise, gain = math.exp(values[rice.LOG_NOISE]), values[rice.GAIN]
         edges = at_edge(values[None, :5], self._limits)[0, rice.PLACE]
         held = tuple(ROW_FIELDS[column] for column in np.flatnonzero(edges))
-        user = user_of(scenario, bound, 0, gain**2 / (gain**2 + noise), "range_m" in held)
+        heard = user_of(scenario, bound, 0, gain**2 / (gain**2 + noise), "range_m" in held)
+        user, behind_wall = kept_in_room(scenario, heard)
         static = math.hypot(values[rice.STATIC_REAL], values[rice.STATIC_IMAG])
-        warning = _doubt(rivals)
+        warning = _doubt(rivals) or behind_wall
         if evidence < self._sure:
             warning = "the path barely stands out from the rest: use more slots"
         elif set(held) - {"range_m"}:
@@ -160,6 +161,7 @@ class PowerEstimator:
                 "static_path": True,
                 "static_amplitude": static * math.sqrt(best.unit),
                 "taper": self._model.effects.taper,
+                **({"walls": False} if scenario.walls else {}),
                 **({} if best.db_scale == 1 else {"db_a_unit": best.db_scale}),
             },
             at_search_edge={0: held} if held else {},

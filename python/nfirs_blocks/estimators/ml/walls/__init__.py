@@ -1,0 +1,1 @@
+"""Placing the user by their mirror images in the scenario's walls."""

@@ -27,12 +27,16 @@ def design_after(
 
     Tracked paths are aimed at where they will be ``lead`` soundings later.
     """
-    paths, bound = paths_ahead(scenario, record, lead)[: len(record["paths"])], record.get("crlb")
+    paths, bound = paths_ahead(scenario, record, lead), record.get("crlb")
+    user, inside = record.get("user"), len(record["paths"])
+    if not (isinstance(user, Mapping) and user.get("line_of_sight") is False):
+        paths = paths[:inside]  # a blocked user is heard only from outside search
     rows = bound.get("paths") if isinstance(bound, Mapping) else None
     deviations = {}
-    if isinstance(rows, list | tuple) and len(rows) == len(paths):
+    if isinstance(rows, list | tuple) and len(rows) == inside:
         for name in ("elevation_deg", "azimuth_deg", "aod_deg"):
             values = [row.get(name, 0) if isinstance(row, Mapping) else 0 for row in rows]
+            values += [0] * (len(paths) - inside)
             deviations[name] = np.array(
                 [math.inf if v is None else as_number(v, f"crlb.paths.{name}", 0) for v in values]
             )

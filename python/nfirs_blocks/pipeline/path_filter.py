@@ -12,8 +12,10 @@ import numpy as np
 
 from nfirs_blocks.compiled import kernel
 
+FIRST_STEP_M = 0.3
+"""How far a user may go in a sounding, before their speed is known."""
+
 _ACCELERATIONS_M = np.array([0.0, *10.0 ** np.arange(-9, 0)])  # a sounding squared
-_FIRST_STEP_M = 0.3
 _MEMORY = 0.9  # of each filter's log-likelihood, from one sounding to the next
 _RANGE = 3
 _MOST_TURN_RAD = 0.5  # past that in one prediction, a first-order correction is none
@@ -53,7 +55,7 @@ def update_bank(
                 _correct(own, _PLACE, place[field], noise)
             else:
                 own[_PLACE], own[_PLACE_VARIANCE] = place[field], noise
-                own[_STEP_VARIANCE] = (_FIRST_STEP_M * per_m) ** 2 if k else 0.0
+                own[_STEP_VARIANCE] = (FIRST_STEP_M * per_m) ** 2 if k else 0.0
             if field == _RANGE and step_deviation_m < math.inf:
                 _correct(own, _STEP, range_step_m, step_deviation_m**2 + 1e-24)
             total += own[_SCORE]

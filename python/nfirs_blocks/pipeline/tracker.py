@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nfirs_blocks.errors import InputError
-from nfirs_blocks.estimators.estimate import Estimate, User
+from nfirs_blocks.estimators.estimate import Estimate
 from nfirs_blocks.estimators.estimator import Estimator
 from nfirs_blocks.limits import MAX_PATHS
 from nfirs_blocks.model.coordinates import coordinates_of
@@ -17,7 +17,7 @@ from nfirs_blocks.model.measurement import MeasurementModel
 from nfirs_blocks.model.paths import Paths
 from nfirs_blocks.model.sounding import Sounding
 from nfirs_blocks.pipeline.path_filter import new_bank, update_bank
-from nfirs_blocks.scenario.geometry import point_m
+from nfirs_blocks.pipeline.user_track import UserTrack
 
 # A path is the same as before if it lies within this many beamwidths and delay cells of it.
 _GATE_CELLS = 2.0
@@ -25,6 +25,7 @@ _GATE_CELLS = 2.0
 _SURE_CELLS = 0.25
 # A path that vanishes keeps its identity for this many soundings.
 _MEMORY_SOUNDINGS = 200
+_NO_STEP = 0.0, math.inf
 
 
 class _Track(NamedTuple):
@@ -35,6 +36,7 @@ class _Track(NamedTuple):
 
 class Tracker:
     """Starts each estimate from the last, numbers the paths, and filters their places and speeds.
+    The user is followed apart from the paths, and keeps one identity.
 
     It searches afresh when that start fits poorly. An invalid sounding changes nothing.
     """
@@ -49,6 +51,7 @@ class Tracker:
         self._next_id = self._updates = 0
         # Each bank has the count of soundings at its last update beside it.
         self._banks: dict[int, tuple[np.ndarray, int]] = {}
+        self._user = UserTrack(estimator.scenario.wavelength_m)
         self._count, self._last_index, self._last_time_s = 0, -1, math.nan
 
     def update(self, sounding: Sounding | np.ndarray) -> Estimate:
@@ -58,11 +61,40 @@ class Tracker:
         if estimate.status == "invalid":
             return estimate
         self._prior = estimate.as_prior or _held_still(estimate.all_paths)
-        identities = self._identify(estimate)
-        course = self._filtered(estimate, identities, self._period_s(estimate))
-        user = estimate.user and _with_course(estimate.user, estimate, course)
-        tracked: dict[str, Any] = {"path_ids": identities, "course": course, "user": user}
+        identities, period_s = self._identify(estimate), self._period_s(estimate)
+        tracked: dict[str, Any] = {}
+        if objection := self._user.objection(estimate, identities, self._count):
+            tracked = {"user": None, "user_reason": objection}
+        elif user := estimate.user:
+            identities = self._with_users_identity(identities, user.path)
+        steps_m = _range_steps_m(estimate, period_s)
+        if estimate.user and not objection:
+            own_m = _NO_STEP if (path := estimate.user.path) is None else steps_m[path]
+            tracked["user"] = self._user.followed(estimate, self._count, period_s, own_m)
+        self._user.note_reflections(estimate, identities, self._count)
+        tracked["course"] = self._filtered(estimate, identities, period_s, steps_m)
+        tracked["path_ids"] = identities
         return Estimate(**vars(estimate) | tracked)  # thrice as fast as ``replace``
+
+    def _with_users_identity(
+        self, identities: tuple[int, ...], path: int | None
+    ) -> tuple[int, ...]:
+        """The line of sight takes the user's identity, also where it returns far from its track."""
+        if self._user.identity is None:
+            self._user.identity = self._new_id() if path is None else identities[path]
+        if path is None or identities[path] == (own := self._user.identity):
+            return identities
+        changed = [self._new_id() if identity == own else identity for identity in identities]
+        if own in identities:
+            self._tracks[changed[identities.index(own)]] = self._tracks[own]
+        self._tracks[own], changed[path] = self._tracks.pop(identities[path]), own
+        self._banks.pop(own, None)
+        self._last = tuple(changed)
+        return self._last
+
+    def _new_id(self) -> int:
+        self._next_id += 1
+        return self._next_id - 1
 
     def _period_s(self, estimate: Estimate) -> float | None:
         """Since the last sounding, for each that was sent. It moves the count on."""
@@ -78,24 +110,22 @@ class Tracker:
         return period_s if 0 < period_s < math.inf else None
 
     def _filtered(
-        self, estimate: Estimate, identities: tuple[int, ...], period_s: float | None
+        self,
+        estimate: Estimate,
+        identities: tuple[int, ...],
+        period_s: float | None,
+        steps_m: list[tuple[float, float]],
     ) -> Course | None:
         if not identities or not estimate.bound:
             return None
         paths, deviations = estimate.paths, estimate.bound.deviations
         places = np.array([getattr(paths, name) for name in COURSE_FIELDS]).T.copy()
         spreads = np.array([deviations[name] for name in COURSE_FIELDS]).T.copy()
-        steps_m, step_spreads_m = [0.0] * len(paths), [math.inf] * len(paths)
-        # A detour's Doppler shift says nothing of its range, and a relative one too little.
-        if period_s and "doppler_hz" in deviations and estimate.delay_mode == "tied":
-            metres_a_hz = self.estimator.scenario.wavelength_m * period_s
-            steps_m = (-metres_a_hz * paths.shifts_hz).tolist()
-            step_spreads_m = (metres_a_hz * deviations["doppler_hz"]).tolist()
         results = np.empty((len(paths), 2, len(COURSE_FIELDS)))
         for path, identity in enumerate(identities):
             bank, then = self._banks.get(identity) or (new_bank(), self._count)
             measured = places[path], spreads[path], float(self._count - then)
-            update_bank(bank, *measured, steps_m[path], step_spreads_m[path], results[path])
+            update_bank(bank, *measured, *steps_m[path], results[path])
             self._banks[identity] = bank, self._count
         return Course(results[:, 0], results[:, 1], period_s)
 
@@ -121,6 +151,7 @@ class Tracker:
         recent = sorted(self._tracks.items(), key=lambda item: item[1].seen_at)[-2 * MAX_PATHS :]
         self._tracks = {identity: track for identity, track in recent if track.seen_at >= oldest}
         self._banks = {key: bank for key, bank in self._banks.items() if key in self._tracks}
+        self._user.keep_only(set(self._tracks))
         identities: list[int] = [-1] * len(places)
         # Tracks that were just seen choose first; those that had vanished share what is left.
         for just_seen in (True, False):
@@ -134,7 +165,7 @@ class Tracker:
                 identities[free[row]] = [*tracks][column]
         for path, place in enumerate(places):
             if identities[path] < 0:
-                identities[path], self._next_id = self._next_id, self._next_id + 1
+                identities[path] = self._new_id()
             self._tracks[identities[path]] = _Track(place, self._updates)
         return tuple(identities)
 
@@ -144,16 +175,18 @@ def _held_still(paths: Paths) -> Paths:
     return paths if paths.doppler_hz is None else replace(paths, doppler_hz=None)
 
 
-def _with_course(user: User, estimate: Estimate, course: Course | None) -> User:
-    if not course or user.position_m is None:
-        return user
-    now, step = course.filtered[user.path].tolist(), course.step[user.path].tolist()
-    later = [value + change for value, change in zip(now, step, strict=True)]
-    points_m = [point_m(rise, turn, range_m) for rise, turn, _, range_m in (now, later)]
-    now_m, later_m = estimate.pose.to_room(np.array(points_m))
-    step_m = later_m - now_m
-    velocity_m_s = step_m / course.period_s if course.period_s else None
-    return replace(user, filtered_position_m=now_m, step_m=step_m, velocity_m_s=velocity_m_s)
+def _range_steps_m(estimate: Estimate, period_s: float | None) -> list[tuple[float, float]]:
+    """What each path's Doppler shift says of its range's step, and the deviation of that.
+
+    A detour's shift says nothing of its range, and a relative one too little.
+    """
+    deviations = estimate.bound.deviations if estimate.bound else {}
+    is_known = "doppler_hz" in deviations and estimate.delay_mode == "tied"
+    if not (is_known and period_s and estimate.scenario):
+        return [_NO_STEP] * len(estimate.paths)
+    metres_a_hz = estimate.scenario.wavelength_m * period_s
+    pairs = zip(estimate.paths.shifts_hz.tolist(), deviations["doppler_hz"].tolist(), strict=True)
+    return [(-metres_a_hz * shift_hz, metres_a_hz * sigma_hz) for shift_hz, sigma_hz in pairs]
 
 
 def _nearest_pairs(

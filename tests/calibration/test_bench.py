@@ -173,3 +173,12 @@ def test_a_cable_is_not_taken_from_a_position_at_twice_the_range(rng, faults):
     assert found.is_range_checked and found.delay_offset_s == pytest.approx(2e-8, abs=3e-10)
     with pytest.raises(nfirs.InputError, match=r"curvature puts the user 1\.\d+ m away"):
         calibrate_delay(estimator, soundings, nfirs.Paths.at(2 * point_m))
+
+
+def test_the_reflections_off_stated_walls_are_taken_out():
+    narrow, faults = varied({"ofdm.sample_rate_hz": 1e6}), {"room": {"size_m": [5, 6, 3]}}
+    walled = varied({"walls": {"y_m": [-2.7, 3.3], "z_m": [-1.35, 1.65]}}, scenario=narrow)
+    soundings, places_m = sounded(narrow, 6, faults)
+    bare, helped = (fit_bench(scenario, soundings, places_m) for scenario in (narrow, walled))
+    left = [sum(np.var(p.residual(fit.setting)) for p in fit.places) for fit in (bare, helped)]
+    assert left[1] < 0.8 * left[0] and not helped.left_out

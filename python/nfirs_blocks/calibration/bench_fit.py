@@ -151,7 +151,8 @@ class BenchFit:
 
     def _learn_noise(self) -> None:
         model = self._model.scaled(slot_scales(self._slot_energies()[0]))
-        self._model, self.places = model, [p.rewhitened(self.setting, model) for p in self.places]
+        bare = (place.without_reflections(self.setting, model) for place in self.places)
+        self._model, self.places = model, [place.rewhitened(self.setting, model) for place in bare]
 
     def _slot_energies(self) -> tuple[np.ndarray, np.ndarray]:
         """(K, Q) each, of the residual and of the sounding, in shares of that sounding's."""

@@ -1,7 +1,8 @@
 """One sounding from a known place, reduced to the few whitened values that hold its line of sight.
 
-The room's reflections stay in the noise, whose colour is learned as ``ml`` learns it. Over the
-pilots, the line of sight is a tone times a slowly turning factor, so three filters keep all of it.
+Reflections off walls that are not stated stay in the noise, whose colour is learned as ``ml``
+learns it. Over the pilots, the line of sight is a tone times a slowly turning factor, so three
+filters keep all of it.
 """
 
 import math
@@ -14,7 +15,9 @@ import numpy as np
 from nfirs_blocks.calibration.link import Link
 from nfirs_blocks.estimators.local_noise import SLOTS_A_PATH
 from nfirs_blocks.estimators.ml.colour import ColourLearner
+from nfirs_blocks.kernels.coherence import COHERENT_ABOVE
 from nfirs_blocks.model.measurement import Effects, MeasurementModel
+from nfirs_blocks.model.mirrors import Mirrors
 from nfirs_blocks.scenario.geometry import amplitudes, excess_path_m
 from nfirs_blocks.scenario.scenario import SPEED_OF_LIGHT_M_S, Scenario
 from nfirs_blocks.scenario.tolerance import position_tolerance
@@ -78,10 +81,14 @@ class Place:
     gains: np.ndarray
     """The elements', as found without this place, (Nr,)."""
     whitening: Whitening
+    reflections: np.ndarray | float = 0.0
+    """What has been taken out of the ``values``."""
 
-    def field(self, setting: Setting) -> np.ndarray:
-        """Through each element at each pilot, but for the panel's coefficients, (Nr, P)."""
-        scenario, point_m = setting.scenario, (self.written_m + self.offsets_m[:3])[None]
+    def field(self, setting: Setting, image_m: np.ndarray | None = None) -> np.ndarray:
+        """Through each element at each pilot, but for the panel's coefficients, (Nr, P). It is that
+        of the line of sight, or of one of its images."""
+        own_m = self.written_m + self.offsets_m[:3] if image_m is None else image_m
+        scenario, point_m = setting.scenario, own_m[None]
         excess_m = excess_path_m(scenario.irs, point_m)[:, 0]
         wave = amplitudes(scenario.irs, point_m, setting.effects.taper)[:, 0] * setting.response
         wave = wave * np.exp(-1j * scenario.wavenumber_rad_m * excess_m)
@@ -128,6 +135,28 @@ class Place:
     def residual(self, setting: Setting) -> np.ndarray:
         """As measured, (Q, P)."""
         return self.values - setting.coefficients @ self.fitted(setting)[0]
+
+    def without_reflections(self, setting: Setting, model: MeasurementModel) -> "Place":
+        """Less the single bounces off the scenario's walls, whose gains are fitted together with
+        that of the line of sight. One that is too like the line of sight stays in."""
+        if not (walls := setting.scenario.walls):
+            return self
+        mirrors, own_m = (
+            Mirrors(walls, setting.scenario.irs.layout.centre_m),
+            self.written_m + self.offsets_m[:3],
+        )
+        images_m = mirrors.images_m(own_m)[mirrors.seen(own_m, range(1, len(walls) + 1))]
+        fields = [self.field(setting, image_m) for image_m in (None, *images_m)]
+        tensors = setting.coefficients @ (self.gains[:, None] * np.array(fields))
+        columns = np.array([model.weighted(tensor).ravel() for tensor in tensors])
+        lengths = np.linalg.norm(columns, axis=1)
+        is_kept = (
+            np.abs(columns @ columns[0].conj()) ** 2 < COHERENT_ABOVE * (lengths * lengths[0]) ** 2
+        )
+        is_kept[0], measured = True, self.values + self.reflections
+        gains = np.linalg.lstsq(columns[is_kept].T, model.weighted(measured).ravel(), rcond=1e-2)[0]
+        reflections = np.tensordot(gains[1:], tensors[is_kept][1:], 1)
+        return replace(self, values=measured - reflections, reflections=reflections)
 
     def rewhitened(self, setting: Setting, model: MeasurementModel) -> "Place":
         """In the noise that its residual shows. ``model`` has the static path and slot scales."""

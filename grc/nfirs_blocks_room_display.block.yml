@@ -41,7 +41,8 @@ documentation: |-
   Shows the room from above. The user is a star, with its position, its error and its trail. The
   other paths, the error ellipses and any known true positions are drawn too. Paths outside the
   scenario's search region are grey. A dashed ray points towards anything that is out of view, or of
-  which only the direction is known.
+  which only the direction is known. If the scenario has walls, they are drawn, and so is the way
+  that each reflection took.
 
   Input:
     estimates: One result record for each sounding, from the Estimator.

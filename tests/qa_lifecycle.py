@@ -114,6 +114,7 @@ def test_a_finished_graph_is_freed():
 
 
 def test_run_stops_the_graph_and_raises_ctrl_c():
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     probe = Probe([2])
     top, found = endless(probe)
 

@@ -36,6 +36,7 @@ _LIBRARY = {
     "adapt_design": "control.adapt",
     "plot_estimate": "views.plot",
     "calibrate_bench": "calibration.bench",
+    "map_walls": "mapping.wall_map",
     "Receiver": "ofdm.receiver",
     "frame_samples": "model.frame_layout",
     "beacon_samples": "beacon.waveform",

@@ -47,7 +47,7 @@ class adapt(Block):
         self._note_delay(record)
         if self.backlog("estimates") >= 2 or 0 < self._invalid < _PATIENCE_SOUNDINGS:
             return
-        if self._is_enabled and record["paths"]:
+        if self._is_enabled and (record["paths"] or record.get("user")):
             design = design_after(self.scenario, record, self._random_share, lead=self._lead)
             self._made_after[design.fingerprint] = record.get("sounding") or 0
             if len(self._made_after) > _MOST_LEAD:

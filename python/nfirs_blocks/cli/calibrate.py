@@ -71,7 +71,7 @@ def _calibrate_bench(arguments: argparse.Namespace) -> None:
     target, report, picture = (folder / n for n in ("scenario.yml", "report.txt", "elements.png"))
     for path in (target, report, picture, folder / "gains.npy"):
         refuse_existing(path, arguments.overwrite)
-    with open_input(arguments) as (scenario, source, _):
+    with open_input(arguments) as (scenario, source, *_):
         soundings = list(islice(source, len(places_m) + 1))
     if len(soundings) > len(places_m):
         raise InputError(
@@ -100,7 +100,7 @@ def _calibrate_cable(arguments: argparse.Namespace) -> None:
     target = Path(arguments.output or arguments.scenario or "")
     if not arguments.output and not target.expanduser().is_file():
         raise InputError("the scenario is no file of yours to store the offset in: give --output")
-    with open_input(arguments) as (scenario, soundings, _):
+    with open_input(arguments) as (scenario, soundings, *_):
         estimator = Estimator(scenario, delay="free", static_path=arguments.static_path)
         found = calibrate_delay(estimator, soundings, user_at(scenario, arguments.position_m))
     if arguments.output:

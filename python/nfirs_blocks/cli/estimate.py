@@ -104,7 +104,7 @@ def _from_soundings(arguments: argparse.Namespace) -> int:
     from nfirs_blocks.pipeline.estimation_process import EstimationProcess
 
     with ExitStack() as stack:
-        scenario, soundings, is_samples = stack.enter_context(open_input(arguments))
+        scenario, soundings, is_samples, _ = stack.enter_context(open_input(arguments))
         kind = EstimationProcess if is_samples else Estimation
         estimation = kind(_job(scenario, arguments))
         stack.callback(estimation.close)
@@ -149,6 +149,7 @@ class _Tally:
             SequenceTally(),
             {None, "tied" if delay == "auto" else delay},
         )
+        self._told_walls: set[int] = set()
         self._counts: Counter[str] = Counter()
 
     def add(self, record: dict[str, Any]) -> None:
@@ -161,6 +162,12 @@ class _Tally:
                 else "the delays disagree with the ranges"
             )
             note(f"{why}, so --delay is {mode}")
+        for wrong in record.get("wrong_walls", ()):
+            if wrong["wall"] not in self._told_walls:
+                from nfirs_blocks.views.wording import wrong_wall_phrase
+
+                self._told_walls.add(wrong["wall"])
+                note(f"sounding {record['sounding']}: {wrong_wall_phrase(wrong)}")
         cause = record.get("reason", "").partition(":")[0]
         self._counts[cause if cause in ("lost", "dropped") else record["status"]] += 1
         self._counts["lost"] += len(self._sequence.see(record["sounding"]))

@@ -47,11 +47,14 @@ class Input(NamedTuple):
     scenario: Scenario
     soundings: ReadAhead
     is_samples: bool
+    total: int | None
+    """How many soundings there will be, where that is known."""
 
 
 @contextmanager
 def open_input(arguments: argparse.Namespace) -> Iterator[Input]:
     """Nothing is read until the first sounding is asked for."""
+    total = arguments.soundings or None
     if is_endpoint(arguments.capture):
         if arguments.switch_log:
             raise InputError("--switch-log is for a recording; live, use the Beacon Receiver block")
@@ -68,11 +71,13 @@ def open_input(arguments: argparse.Namespace) -> Iterator[Input]:
         capture = open_file(arguments)
         is_samples = isinstance(capture, IqCapture)
         scenario, is_live = capture.scenario, False
+        if isinstance(capture, TensorCapture):
+            total = min(total or capture.count, capture.count)
         source = _file_source(capture, arguments.switch_log)
     # A thread would only take the interpreter from the estimator, as tensors are read at once.
     is_threaded = is_samples or is_endpoint(arguments.capture)
     with closing(ReadAhead(source, is_live, arguments.soundings, is_threaded)) as soundings:
-        yield Input(scenario, soundings, is_samples)
+        yield Input(scenario, soundings, is_samples, total)
 
 
 def _file_source(

@@ -10,9 +10,18 @@ from nfirs_blocks.errors import InputError
 
 if TYPE_CHECKING:
     from nfirs_blocks.experiments.inspection import Inspection
+    from nfirs_blocks.experiments.wall_worth import WallWorth
+    from nfirs_blocks.scenario.scenario import Scenario
 
 _PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
 _TABLE_STEPS = 5
+_WORTH_TITLE = "Position error in an ordinary room, if each wall reflects half of the amplitude:"
+_WORTH_HEAD = (
+    "range",
+    "no clock, without the walls",
+    "no clock, with them",
+    "blocked, with a clock",
+)
 _PREFIXES = ((1e3, "k"), (1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n"), (1e-12, "p"))
 
 
@@ -57,11 +66,31 @@ def run(arguments: argparse.Namespace) -> int:
         "range_m": range_m,
         "error_m": error_map.position_error_bound_m(scenario, azimuth_deg, range_m, snr_db, delay),
     }
+    worth = _wall_worth(scenario, snr_db, inspection.warnings)
     if arguments.json:
-        print(json_line(dataclasses.asdict(inspection) | {"position_error_bound": room}))
+        walls = {"walls": [row._asdict() for row in worth]} if scenario.walls else {}
+        print(json_line(dataclasses.asdict(inspection) | {"position_error_bound": room} | walls))
     else:
-        print(_for_people(inspection, room, f"{paths} paths at {snr_db:g} dB SNR, {delay} delay"))
+        case = f"{paths} paths at {snr_db:g} dB SNR, {delay} delay"
+        print(_for_people(inspection, room, worth, case))
     return 0
+
+
+def _wall_worth(scenario: "Scenario", snr_db: float, warnings: list[str]) -> list["WallWorth"]:
+    if not scenario.walls:
+        return []
+    from nfirs_blocks.experiments.wall_worth import wall_worth
+
+    if {"elevation_deg", "azimuth_deg"}.intersection(scenario.blind_angles):
+        warnings.append("a line of elements cannot use walls, except to keep the user inside them")
+        return []
+    try:
+        if not (rows := wall_worth(scenario, snr_db)):
+            warnings.append("ahead of the panel, all of search lies outside the walls")
+    except InputError as error:
+        warnings.append(f"what the walls are worth cannot be predicted: {error}")
+        return []
+    return rows
 
 
 def _picture_path(flag: str, name: str | None, overwrite: bool) -> Path | None:
@@ -77,7 +106,9 @@ def _picture_path(flag: str, name: str | None, overwrite: bool) -> Path | None:
     return picture
 
 
-def _for_people(found: "Inspection", room: dict[str, Any], case: str) -> str:
+def _for_people(
+    found: "Inspection", room: dict[str, Any], worth: list["WallWorth"], case: str
+) -> str:
     from nfirs_blocks.experiments.tables import markdown_table
 
     deviations = found.deviations
@@ -105,11 +136,13 @@ def _for_people(found: "Inspection", room: dict[str, Any], case: str) -> str:
     errors = [["range", *(f"azimuth {angle:.0f}°" for angle in room["azimuth_deg"])]]
     for range_m, row in zip(room["range_m"], room["error_m"], strict=True):
         errors.append([_si(range_m, "m"), *(_si(error_m, "m") for error_m in row)])
+    walls = [[_si(length_m, "m") for length_m in row] for row in worth]
     parts = [
         markdown_table(list(link.items())),
         markdown_table(list(bounds.items())),
         f"Position error bound of one path at elevation {room['elevation_deg']:g}°:",
         markdown_table(errors),
+        *([_WORTH_TITLE, markdown_table([_WORTH_HEAD, *walls])] if walls else []),
         *([f"note: {found.harmonic_refusal}"] if found.harmonic_refusal else []),
         "\n".join(f"warning: {warning}" for warning in found.warnings) or "No warnings.",
     ]

@@ -22,6 +22,7 @@ _COMMANDS = {
     "stream": "play a capture or a simulation to a ZMQ endpoint",
     "adapt": "design the next sounding from the last estimate",
     "calibrate": "calibrate a bench from soundings at known places",
+    "map": "learn the walls from a walk at unknown places",
     "inspect": "say what a scenario can resolve, before measuring",
     "testbed": "play a panel, the air, and radios or an analyser, with no hardware",
     "beacon": "write the file that any transmitter loops",

@@ -98,7 +98,8 @@ def _score_by_element(condition: Condition, truth: Truth, estimate: Estimate) ->
             is_user = np.isclose(scenario.irs.pose.to_room(wanted.points_m), truth.user_m).all(
                 axis=1
             )
-        wanted, found = wanted[is_user], found[estimate.user.path] if estimate.user else found
+        path = estimate.user.path if estimate.user else None
+        wanted, found = wanted[is_user], found if path is None else found[path]
     # A panel's errors leave a common phase open, and the synchroniser a common delay too.
     channel = paths_channel(scenario, estimate.all_paths, impairments.beam_squint)
     nmse = aligned_nmse(scenario, truth.channel, channel, any_delay=impairments.needs_samples)

@@ -9,6 +9,7 @@ from nfirs_blocks.scenario.irs import Irs
 from nfirs_blocks.scenario.scenario import Scenario
 from nfirs_blocks.views.figure import new_figure
 from nfirs_blocks.views.panel_image import PanelImage
+from nfirs_blocks.views.scene import WALL_COLOUR
 
 _FARTHEST_M = 30.0
 _FAR_FIELD_SHARE = 0.6
@@ -58,10 +59,24 @@ def _draw_room(axes: Any, scenario: Scenario, shown: tuple[int, int], title: str
         towards[0] = np.sqrt(max(1 - towards[1] ** 2 - towards[2] ** 2, 0))
         line_m = seen([centre_m, centre_m + _FAR_FIELD_SHARE * far_m * towards])
         axes.plot(*line_m, ":", c=_BS_COLOUR, label="towards the BS")
+    _draw_walls(axes, scenario, shown)
     names = [f"{'xyz'[axis]} (m)" for axis in shown]
     axes.set(title=title, xlabel=names[0], ylabel=names[1])
     axes.set_aspect("equal", adjustable="datalim")
     axes.grid(alpha=0.3)
+
+
+def _draw_walls(axes: Any, scenario: Scenario, shown: tuple[int, int]) -> None:
+    """Those that are seen edge-on, where they cut the plane through the panel's centre."""
+    if not (walls := scenario.walls):
+        return
+    pose, centre_m, name = scenario.irs.pose, scenario.irs.layout.centre_m, "walls"
+    normals, heights_m = (walls.normals @ pose.rotation.T)[:, shown], walls.clearances_m(centre_m)
+    for normal, height_m in zip(normals, heights_m, strict=True):
+        if normal @ normal > 0.5:
+            foot_m = pose.to_room(centre_m)[[*shown]] - height_m * normal / (normal @ normal)
+            axes.axline(foot_m, foot_m + normal[::-1] * [1, -1], c=WALL_COLOUR, lw=3, label=name)
+            name = ""
 
 
 def _draw_front(axes: Any, irs: Irs) -> None:

@@ -85,9 +85,13 @@ class ScenePlot:
         pose = self._scenario.irs.pose
         axes.set(**dict(zip(("xlabel", "ylabel"), scene.axis_labels(pose), strict=True)))
         axes.grid(alpha=0.3)
-        marks = [*scene.path_marks(self._last), *scene.outside_marks(self._last)]
-        marks.sort(key=lambda mark: mark.role != "user")
-        _draw_marks(axes, view, marks, scene.from_above(pose, np.zeros(3)))
+        marks, origin_m = scene.all_marks(self._last), scene.from_above(pose, np.zeros(3))
+        _draw_marks(axes, view, [mark for mark in marks if mark.role != "reflection"], origin_m)
+        for mark in (mark for mark in marks if mark.role == "reflection"):
+            line_m = np.vstack([origin_m, mark.bounces_m, mark.point_m])
+            axes.plot(
+                *line_m.T, "-", c=mark.colour, lw=0.9, alpha=0.8, label="reflection, as it ran"
+            )
         self._draw_surroundings(axes, view)
 
         what = f"sounding {self._last['sounding']}" if self._last else "no path was found"
@@ -106,8 +110,17 @@ class ScenePlot:
                 axes.plot(*shown_m.T, marker, label=label, **style)
 
         pose, true_user_m = self._scenario.irs.pose, scene.true_user_m(self._last)
-        if len(walls_m := scene.true_walls_m(self._last)):
-            axes.plot(*walls_m.T, c=scene.WALL_COLOUR, lw=3, label="walls", zorder=1)
+        for ends_m in scene.wall_lines_m(self._scenario).reshape(-1, 2, 2):
+            axes.plot(*ends_m.T, c=scene.WALL_COLOUR, lw=3, label="walls", zorder=1)
+        if len(walls_m := scene.true_outline_m(self._last)):
+            line = (
+                {"lw": 1, "label": "true walls"}
+                if self._scenario.walls
+                else {"lw": 3, "label": "walls"}
+            )
+            axes.plot(*walls_m.T, c=scene.WALL_COLOUR, zorder=1, **line)
+        if len(blocker_m := scene.true_outline_m(self._last, "blocker_corners_m")):
+            axes.fill(*blocker_m.T, c=scene.WALL_COLOUR, label="blocker", zorder=4)
         dots(true_user_m, "true user", "s", mfc="none", mec="k", ms=15)
         ring = {"mec": "0.6", "ms": 9} if len(true_user_m) else {"mec": "k", "ms": 12}
         dots(scene.true_points_m(self._last, pose), "true path", "o", mfc="none", **ring)
@@ -139,7 +152,10 @@ def _draw_marks(
         line = {"lw": {"user": 1.8, "path": 0.8, "outside": 1.3}[mark.role], "alpha": 0.7}
         line_style = ":" if mark.role == "outside" else "-" if is_in_view else "--"
         name = _LEGEND["outside"] if mark.role == "outside" and not is_in_view else None
-        axes.plot(*np.transpose([origin_m, end_m]), line_style, c=mark.colour, label=name, **line)
+        if not mark.is_blocked:
+            axes.plot(
+                *np.transpose([origin_m, end_m]), line_style, c=mark.colour, label=name, **line
+            )
         if is_in_view:
             name = _LEGEND[mark.role] if len(mark.ellipse_m) else _LEGEND[mark.role].split(",")[0]
             axes.plot(*end_m, ls="", c=mark.colour, label=name, **_MARKERS[mark.role])

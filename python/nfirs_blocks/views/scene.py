@@ -24,9 +24,11 @@ PATH_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
 USER_COLOUR = "#c1001f"
 OUTSIDE_COLOUR = "#707070"
 WALL_COLOUR = "#b59b7a"
+REFLECTION_COLOUR = "#0072b2"
 
 _NO_POINTS = np.empty((0, 2))
 _MOST_OUTSIDE_LABELS = 4
+_LONGEST_WALL_M = 1e3
 
 
 class PathMark(NamedTuple):
@@ -37,9 +39,12 @@ class PathMark(NamedTuple):
     ellipse_m: np.ndarray
     """(n, 2); empty where the position is unbounded."""
     role: str = "path"
-    """``user``, ``path`` or ``outside``."""
+    """``user``, ``path``, ``outside`` or ``reflection``."""
     range_m: float | None = None
     """None where only the direction is known. ``point_m`` then stands for that direction."""
+    bounces_m: np.ndarray = _NO_POINTS
+    """Of a reflection, from the panel to the user, who is then its ``point_m``."""
+    is_blocked: bool = False
 
 
 class Trail:
@@ -110,10 +115,66 @@ def true_user_m(record: Mapping[str, Any]) -> np.ndarray:
     return _NO_POINTS if position_m is None else np.array([position_m[1::-1]], float)
 
 
-def true_walls_m(record: Mapping[str, Any]) -> np.ndarray:
-    """A closed line around a simulated room, (5, 2); empty where there is none."""
-    corners_m = (record.get("truth") or {}).get("room_corners_m")
+def true_outline_m(record: Mapping[str, Any], key: str = "room_corners_m") -> np.ndarray:
+    """A closed line around a simulated room or its blocker, (5, 2); empty where there is none."""
+    corners_m = (record.get("truth") or {}).get(key)
     return np.array([*corners_m, corners_m[0]], float)[:, 1::-1] if corners_m else _NO_POINTS
+
+
+def wall_lines_m(scenario: Scenario) -> np.ndarray:
+    """The two ends of each of the scenario's upright walls, (2·walls, 2). They are drawn at the
+    panel's height, and end where they meet each other."""
+    if not (walls := scenario.walls):
+        return _NO_POINTS
+    pose, centre_m = scenario.irs.pose, scenario.irs.layout.centre_m
+    normals = (walls.normals @ pose.rotation.T)[:, 1::-1]
+    is_upright = (lengths := np.hypot(*normals.T)) > math.sqrt(0.5)
+    normals = normals[is_upright] / lengths[is_upright, None]
+    heights_m, found = walls.clearances_m(centre_m)[is_upright] / lengths[is_upright], []
+    for normal, height_m in zip(normals, heights_m, strict=True):
+        foot_m, along = -height_m * normal, np.array([normal[1], -normal[0]])
+        slopes = normals @ along
+        is_crossing = np.abs(slopes) > math.sin(math.radians(10))
+        ends_m = -(normals @ foot_m + heights_m)[is_crossing] / slopes[is_crossing]
+        first_m = ends_m[slopes[is_crossing] > 0].max(initial=-_LONGEST_WALL_M)
+        last_m = ends_m[slopes[is_crossing] < 0].min(initial=_LONGEST_WALL_M)
+        if first_m < last_m:
+            found += [foot_m + first_m * along, foot_m + last_m * along]
+    return from_above(pose, centre_m) + np.reshape(found, (-1, 2))
+
+
+def all_marks(record: Mapping[str, Any], magnify: float = 1.0) -> list[PathMark]:
+    """The user first. A path that a wall explains is shown as it really ran."""
+    user, paths = record.get("user") or {}, record.get("paths") or []
+    marks = [*path_marks(record, magnify), *outside_marks(record)]
+    if user.get("position_m") is not None:
+        point_m, range_m = np.array(user["position_m"][1::-1]), user["range_m"]
+        for number, path in enumerate([*paths, *(record.get("outside_paths") or [])]):
+            if path.get("bounces_m"):
+                bounces_m = np.array(path["bounces_m"], float)[::-1, 1::-1]
+                marks[number] = PathMark(
+                    "", REFLECTION_COLOUR, point_m, _NO_POINTS, "reflection", range_m, bounces_m
+                )
+        if user.get("path") is None:
+            ellipse_m = _ellipse_m(user["position_m"], user.get("covariance_m2"), range_m, magnify)
+            marks.append(
+                PathMark(
+                    "user, blocked",
+                    USER_COLOUR,
+                    point_m,
+                    ellipse_m,
+                    "user",
+                    range_m,
+                    is_blocked=True,
+                )
+            )
+    if "wrong_walls" in record:  # with walls, such paths are no sign of too narrow a search
+        marks = [mark._replace(label="") if mark.role == "outside" else mark for mark in marks]
+        weakest = [n for n, mark in enumerate(marks) if mark.role == "outside"][
+            _MOST_OUTSIDE_LABELS:
+        ]
+        marks = [mark for number, mark in enumerate(marks) if number not in weakest]
+    return sorted(marks, key=lambda mark: mark.role != "user")
 
 
 def caption(record: Mapping[str, Any], width: int) -> str:

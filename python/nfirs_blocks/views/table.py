@@ -5,7 +5,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from nfirs_blocks.views.numbers import UNBOUNDED, deviation_text, number_text, path_deviations
-from nfirs_blocks.views.wording import edge_phrase, model_phrases, one_line, user_phrases
+from nfirs_blocks.views.wording import (
+    edge_phrase,
+    model_phrases,
+    one_line,
+    route_phrase,
+    user_phrases,
+)
 
 _COLUMNS = (
     ("elevation_deg", "elevation deg", 1.0),
@@ -44,7 +50,10 @@ def record_table(record: Mapping[str, Any]) -> str:
         lines.append(f"a focus would gain {number_text(focus['gain_db'], 1)} dB")
     outside, missed = record.get("outside_paths") or [], _missed(record)
     rows = list(_path_rows(record))
-    rows += [_Row(str(path.get("id", "-")), "outside", _cells(path)) for path in outside]
+    rows += [
+        _Row(str(path.get("id", "-")), "outside", _cells(path), route_phrase(path))
+        for path in outside
+    ]
     # Only ``paths`` are paired with the truth, so an outside path may well be one of these.
     kind = "unpaired" if outside else "missed"
     rows += [_Row("-", kind, _cells(path)) for path in missed[:_MOST_MISSED_ROWS]]
@@ -84,7 +93,7 @@ def _path_rows(record: Mapping[str, Any]) -> Iterator[_Row]:
         if partners[number] is not None:
             yield _Row(label, "truth", _cells(record["truth"]["paths"][partners[number]]))
             label = ""
-        yield _Row(label, kind, _cells(path), edge_phrase(path))
+        yield _Row(label, kind, _cells(path), edge_phrase(path) or route_phrase(path))
         if bounds:
             yield _Row("", "+/- 1 sd", _deviation_cells(path, bounds[number]))
 

@@ -66,8 +66,7 @@ def fit_viewport(scenario: Scenario, record: Mapping[str, Any], trail_m: np.ndar
     Outside paths, a room's images, large ellipses, and whatever lies far beyond both the user
     and an ordinary room do not count: they would shrink the rest to a dot.
     """
-    marks = [mark for mark in scene.path_marks(record) if mark.range_m is not None]
-    marks.sort(key=lambda mark: mark.role != "user")
+    marks = [m for m in scene.all_marks(record) if m.range_m is not None and m.role != "outside"]
     pose, true_m = scenario.irs.pose, scene.true_user_m(record)
     origin_m = scene.from_above(pose, np.zeros(3))
 
@@ -76,7 +75,8 @@ def fit_viewport(scenario: Scenario, record: Mapping[str, Any], trail_m: np.ndar
 
     true_m = true_m if len(true_m) else scene.true_points_m(record, pose)
     parts_m = [*(mark.point_m[None] for mark in marks), true_m, trail_m[::-1]]
-    parts_m.append(scene.true_walls_m(record))
+    parts_m += [scene.true_outline_m(record), *(mark.bounces_m for mark in marks)]
+    parts_m.append(within(scene.wall_lines_m(scenario), _ROOM_M))
     for mark in marks:
         half_way_m = math.dist(mark.point_m, origin_m) / 2
         if np.abs(mark.ellipse_m - mark.point_m).max(initial=0) < half_way_m:

@@ -29,6 +29,9 @@ def user_phrases(record: Mapping[str, Any]) -> list[str]:
         return [f"no user: {reason}" if reason else "no user"]
     has_place = user.get("position_m") is not None
     phrases = [_place(user) if has_place else _direction(user, record)]
+    if user.get("line_of_sight") is False:
+        phrases.append("blocked, and placed by reflections")
+    phrases += map(wrong_wall_phrase, record.get("wrong_walls") or ())
     if edge := edge_phrase(user):
         phrases.append(edge)
     if user.get("power_share") is not None:
@@ -37,6 +40,19 @@ def user_phrases(record: Mapping[str, Any]) -> list[str]:
     if error_m is not None and math.isfinite(error_m):
         phrases.append(f"{length_text(error_m)} from the truth")
     return phrases
+
+
+def wrong_wall_phrase(wrong: Mapping[str, Any]) -> str:
+    way = "nearer" if wrong["shift_m"] > 0 else "farther off"
+    doubt = "" if wrong["chance"] > 0.9 else ", unless another wall is wrong"
+    length = length_text(abs(wrong["shift_m"]))
+    return f"wall {wrong['wall']} reflects from {length} {way} than stated{doubt}"
+
+
+def route_phrase(path: Mapping[str, Any]) -> str:
+    """Empty unless the path met a wall."""
+    walls = path.get("walls") or ()
+    return f"by wall{'s' * (len(walls) > 1)} {' and '.join(map(one_line, walls))}" if walls else ""
 
 
 def edge_phrase(path: Mapping[str, Any]) -> str:
@@ -56,6 +72,7 @@ def model_phrases(model: Mapping[str, Any]) -> list[str]:
         "wideband": "beam squint",
         "coloured_noise": "coloured noise",
         "doppler": "Doppler",
+        "walls": "walls",
         "relative_doppler": "shifts count from the strongest path's",
     }
     phrases += [name for key, name in flags.items() if model.get(key)]
@@ -82,7 +99,8 @@ def _place(user: Mapping[str, Any]) -> str:
 
 def _direction(user: Mapping[str, Any], record: Mapping[str, Any]) -> str:
     rows, number = (record.get("crlb") or {}).get("paths") or [], user["path"]
-    spread = path_deviations(record["paths"][number], rows[number]) if rows else {}
+    has_bound = rows and number is not None
+    spread = path_deviations(record["paths"][number], rows[number]) if has_bound else {}
     known = []
     for name in ("azimuth", "elevation"):
         if (angle_deg := user.get(f"{name}_deg")) is not None:

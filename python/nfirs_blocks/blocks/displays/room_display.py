@@ -39,7 +39,12 @@ class room_display(Display):
         self._plot = plot = self.make_plot(title, *scene.axis_labels(pose))
         plot.invertX()
         plot.showGrid(True, True, 0.15)
-        self._walls = plot.plot(pen=pyqtgraph.mkPen(scene.WALL_COLOUR, width=4))
+        width = 1 if self.scenario.walls else 4
+        self._true_walls = plot.plot(pen=pyqtgraph.mkPen(scene.WALL_COLOUR, width=width))
+        pen = pyqtgraph.mkPen(scene.WALL_COLOUR, width=4)
+        plot.plot(scene.wall_lines_m(self.scenario), connect="pairs", pen=pen)
+        self._blocker = plot.plot(pen=pen)
+        self._reflections = plot.plot(pen=scene.REFLECTION_COLOUR, connect="pairs")
         outline_m = scene.panel_outline_m(self.scenario)
         plot.plot(
             outline_m,
@@ -80,9 +85,17 @@ class room_display(Display):
 
     def draw(self, values: list[Any]) -> None:
         self._record = record = as_record(values[-1], "paths")
-        self._marks = [*scene.path_marks(record, self._magnify), *scene.outside_marks(record)]
+        marks = scene.all_marks(record, self._magnify)
+        self._marks = [mark for mark in marks if mark.role != "reflection"]
+        legs_m = [
+            np.vstack([self._origin_m, mark.bounces_m.repeat(2, axis=0), mark.point_m])
+            for mark in marks
+            if mark.role == "reflection"
+        ]
+        self._reflections.setData(np.vstack([np.empty((0, 2)), *legs_m]))
         self._trail.add(record)
-        self._walls.setData(scene.true_walls_m(record))
+        self._true_walls.setData(scene.true_outline_m(record))
+        self._blocker.setData(scene.true_outline_m(record, "blocker_corners_m"))
         if self._fitted and self._marks:
             wanted = fit_viewport(self.scenario, record, self._trail.points_m)
             # The view stays while it will do, or it would twitch with every sounding.
@@ -137,9 +150,7 @@ class room_display(Display):
         for number, items in enumerate(self._paths):
             for item in items:
                 item.setVisible(number < len(self._marks))
-        shown = sorted(
-            zip(self._marks, self._paths, strict=False), key=lambda p: p[0].role != "user"
-        )
+        shown = list(zip(self._marks, self._paths, strict=False))
         texts, ends_m = [], np.empty((len(shown), 2))
         for number, (mark, (ray, ellipse, _)) in enumerate(shown):
             end_m, is_in_view = view.ray_end_m(mark, self._origin_m)
@@ -161,9 +172,10 @@ class room_display(Display):
 def _draw_ray(ray: Any, mark: scene.PathMark, ends_m: np.ndarray, is_in_view: bool) -> None:
     symbol, size_px = _SYMBOLS[mark.role]
     dash = [1, 4] if mark.role == "outside" else None if is_in_view else [5, 4]
+    pen = pyqtgraph.mkPen(mark.colour, width=2 if mark.role == "user" else 1, dash=dash)
     ray.setData(
         ends_m,
-        pen=pyqtgraph.mkPen(mark.colour, width=2 if mark.role == "user" else 1, dash=dash),
+        pen=None if mark.is_blocked else pen,
         symbol=symbol,
         symbolSize=[0, size_px if is_in_view else 0],
         symbolPen=None,

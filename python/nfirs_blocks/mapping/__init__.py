@@ -1,0 +1,1 @@
+"""Learning the walls of a room from a walk through it."""

@@ -5,7 +5,7 @@ import pytest
 
 import nfirs_blocks as nfirs
 from helpers import stored_case
-from nfirs_blocks.control.messages import design_after, focus_record
+from nfirs_blocks.control.messages import aimed_paths, design_after, focus_record
 from nfirs_blocks.estimators.ml.walls import ties
 from nfirs_blocks.simulation.scores import measured_gain_db
 from nfirs_blocks.views.table import record_table
@@ -86,6 +86,7 @@ def test_focus_and_aiming_go_on_through_the_reflections(rng):
     focus, simulator = focus_record(scenario, record), nfirs.Simulator(scenario, {"room": PILLAR})
     user = nfirs.Paths.at(HIDDEN_M)
     assert measured_gain_db(simulator, user, focus["state"], focus["precoder"], rng, 25) > 12
+    assert len(aimed_paths(scenario, record)) > len(record["paths"])
     aimed = simulator.sounding(user, rng, 25, design=design_after(scenario, record, 0.25))
     assert misses([(nfirs.Estimator(scenario).estimate(aimed), HIDDEN_M)])[0] < 0.15
 

@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from nfirs_blocks.control.adapt import RANDOM_SHARE
-    from nfirs_blocks.control.messages import design_after
+    from nfirs_blocks.control.messages import aimed_paths, design_after
     from nfirs_blocks.results.files import read_last_record
     from nfirs_blocks.scenario.files import load_scenario, save_scenario
 
@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
     design = design_after(scenario, record, share, arguments.seed)
     path = Path(arguments.output).expanduser() / "scenario.yml"
     save_scenario(design, path, arguments.overwrite)
-    if not record["paths"]:
+    if not (count := len(aimed_paths(scenario, record))):
         note("the last estimate has no paths, so the new schedule is all random")
-    print(f"wrote {path}, aimed at {len(record['paths'])} path(s)")
+    print(f"wrote {path}, aimed at {count} path(s)")
     return 0

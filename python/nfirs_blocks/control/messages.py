@@ -9,11 +9,19 @@ import numpy as np
 from nfirs_blocks.control.adapt import adapt_design
 from nfirs_blocks.control.focus import focus_beams
 from nfirs_blocks.errors import InputError
+from nfirs_blocks.model.paths import Paths
 from nfirs_blocks.results.records import paths_ahead
 from nfirs_blocks.scenario.scenario import Scenario
 from nfirs_blocks.scenario.schedules import nearest_state_index
 from nfirs_blocks.settings import as_integer, as_number
 from nfirs_blocks.storage.json_values import plain_values
+
+
+def aimed_paths(scenario: Scenario, record: Mapping[str, Any], lead: float = 1.0) -> Paths:
+    """Those inside ``search``. A blocked user is heard from outside it, so then all count."""
+    paths, user = paths_ahead(scenario, record, lead), record.get("user")
+    is_blocked = isinstance(user, Mapping) and user.get("line_of_sight") is False
+    return paths if is_blocked else paths[: len(record["paths"])]
 
 
 def design_after(
@@ -27,10 +35,8 @@ def design_after(
 
     Tracked paths are aimed at where they will be ``lead`` soundings later.
     """
-    paths, bound = paths_ahead(scenario, record, lead), record.get("crlb")
-    user, inside = record.get("user"), len(record["paths"])
-    if not (isinstance(user, Mapping) and user.get("line_of_sight") is False):
-        paths = paths[:inside]  # a blocked user is heard only from outside search
+    paths, bound = aimed_paths(scenario, record, lead), record.get("crlb")
+    inside = len(record["paths"])
     rows = bound.get("paths") if isinstance(bound, Mapping) else None
     deviations = {}
     if isinstance(rows, list | tuple) and len(rows) == inside:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import nfirs_blocks as nfirs
-from helpers import stored_case
+from helpers import run_nfirs, stored_case
 from nfirs_blocks.control.messages import aimed_paths, design_after, focus_record
 from nfirs_blocks.estimators.ml.walls import ties
 from nfirs_blocks.simulation.scores import measured_gain_db
@@ -206,3 +206,14 @@ def test_side_walls_show_that_a_line_of_sight_came_round_an_edge():
         place_m = [x_m, 0.2 + (edge_m - 0.2) * x_m / 1.3, rng.uniform(-0.3, 0.3)]
         pairs.append(heard(walled(), place_m, pillar, seed))
     assert misses(pairs)[1].max() < 16
+
+
+@pytest.mark.parametrize("name", ["last.csv", "last.jsonl"])
+def test_a_stored_result_is_aimed_through_the_reflections_too(tmp_path, name):
+    hidden = nfirs.Simulator(walled(), {"room": PILLAR})
+    sounding = hidden.sounding(nfirs.Paths.at(HIDDEN_M), np.random.default_rng(0), 25)
+    np.save(tmp_path / "y.npy", sounding.tensor)
+    flags = "--scenario", "room_with_walls", "--output"
+    run_nfirs("estimate", "y.npy", *flags, name, cwd=tmp_path)
+    said = run_nfirs("adapt", name, *flags, "next", cwd=tmp_path).stdout
+    assert int(said.split()[-2]) >= 4

@@ -40,6 +40,8 @@ def last_csv_record(header: str, lines: list[str], delimiter: str) -> dict[str, 
         more = parse_json_object(row.get("extra") or "{}").get("path")
         path |= more if isinstance(more, dict) else {}
     extra = parse_json_object(first.get("extra") or "{}")
+    user = extra.get("user")
+    is_blocked = isinstance(user, dict) and user.get("line_of_sight") is False
     nested = parse_json_object(f'{{"paths": {first.get("outside_paths") or "[]"}}}')
     return {
         **{key: extra[key] for key in ("delay_mode", "design") if key in extra},
@@ -48,6 +50,7 @@ def last_csv_record(header: str, lines: list[str], delimiter: str) -> dict[str, 
         "noise_variance": number(first, "noise_variance"),
         "paths": paths,
         "outside_paths": nested["paths"],
+        **({"user": {"line_of_sight": False}} if is_blocked else {}),  # which decides the aim
         "model": parse_json_object(first.get("model") or "{}"),
         "crlb": {
             "paths": [{k: number(row, f"crlb_{k}") for k in PATH_FIELDS} for row in path_rows]

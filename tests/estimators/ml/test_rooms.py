@@ -197,4 +197,4 @@ def test_a_blocked_users_reflections_are_found_in_the_loudest_delays():
     simulator = nfirs.Simulator(room, faults | {"seed": 2})
     sounding = simulator.sounding(nfirs.Paths.at([2.02, -0.6, 0.19]), np.random.default_rng(2), 25)
     found = nfirs.Estimator(room).estimate(sounding)
-    assert len(found.all_paths) >= 2 and found.model["diffuse_db"] < 3
+    assert np.abs(found.all_paths.elevation_deg - 143).min() < 2  # the floor

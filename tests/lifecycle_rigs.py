@@ -155,14 +155,15 @@ class TwoClocks(Rig):
 
 class Panel(Rig):
     holds = ("irs_controller",)
-    soundings, halts = 10, (1, 3)
+    # The paced framer must not end before a halt, or the restart would be a second run.
+    soundings, halts = 15, (1, 8)
 
     def build(self):
         changes = {"irs.slots": 8, "frame": {"guard_s": 0.0, "reference_every": 4}}
         self.scenario = panel = nfirs.vary_scenario(nfirs.load_scenario("opensourceris"), changes)
         emulator = self.enter_context(on_simulated_clock(OpenSourceRisEmulator(panel.irs)))
         controller = nfirs.irs_controller(panel, address=emulator.address, timeout_s=1)
-        samples = nfirs.pilot_framer(panel, self.soundings), controller
+        samples = PacedFramer(self.probe, panel, self.soundings), controller
         air, found = nfirs.simulated_channel(panel, 40, 1), nfirs.estimator(panel, paths=1)
         self.join(*samples, air, nfirs.synchroniser(panel), PDUS, found, ESTIMATES, self.probe)
 
@@ -196,8 +197,8 @@ class PacedFramer(nfirs.pilot_framer):
     """A flowgraph with both ends of a link cannot drain once the link is full, as its source holds
     back too. So the sender stays near the probe, however late the lock or the stop comes."""
 
-    def __init__(self, probe):
-        super().__init__(SMALL, SOUNDINGS)
+    def __init__(self, probe, scenario=SMALL, soundings=SOUNDINGS):
+        super().__init__(scenario, soundings)
         self._probe = probe
 
     def holds_back(self):

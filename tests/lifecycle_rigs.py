@@ -20,6 +20,7 @@ from nfirs_blocks.simulation.live_air import LiveAir
 from simulated_clock import SimulatedClock, on_simulated_clock
 
 SOUNDINGS = 40
+LINGER_S = 3  # longer than a sender is away for a lock or a restart, on a busy machine
 POLL_S = 0.005
 SMALL = nfirs.vary_scenario(nfirs.load_scenario("paper"), {"irs.ny": 16, "irs.nz": 4})
 WALK = {"snr_db": 30, "paths": 1, "range_m": (1, 2), "motion": "fixed"}
@@ -229,7 +230,7 @@ class ZmqSamples(Rig):
 
     def build(self):
         sink = nfirs.zmq_sample_sink("tcp://127.0.0.1:0", tags=True)
-        source = nfirs.zmq_sample_source(sink.address, tags=True, linger_s=0.2)
+        source = nfirs.zmq_sample_source(sink.address, tags=True, linger_s=LINGER_S)
         air = nfirs.simulated_channel(SMALL, **WALK)
         self.join(PacedFramer(self.probe), air, sink)
         self.join(source, nfirs.sounder_rx(SMALL, own_process=False), ESTIMATES, self.probe)
@@ -240,7 +241,7 @@ class ZmqMessages(Rig):
 
     def build(self):
         sink = nfirs.zmq_message_sink("tcp://127.0.0.1:0", "pushpull")
-        source = nfirs.zmq_message_source(sink.address, scenario=SMALL, linger_s=0.2)
+        source = nfirs.zmq_message_source(sink.address, scenario=SMALL, linger_s=LINGER_S)
         self.join(PacedTensors(self.probe), ("pdus", "in"), sink)
         self.join(source, ("out", "pdus"), nfirs.estimator(SMALL), ESTIMATES, self.probe)
 

@@ -62,14 +62,13 @@ class Tracker:
             return estimate
         self._prior = estimate.as_prior or _held_still(estimate.all_paths)
         identities, period_s = self._identify(estimate), self._period_s(estimate)
+        steps_m = _range_steps_m(estimate, period_s)
         tracked: dict[str, Any] = {}
         if objection := self._user.objection(estimate, identities, self._count):
             tracked = {"user": None, "user_reason": objection}
         elif user := estimate.user:
             identities = self._with_users_identity(identities, user.path)
-        steps_m = _range_steps_m(estimate, period_s)
-        if estimate.user and not objection:
-            own_m = _NO_STEP if (path := estimate.user.path) is None else steps_m[path]
+            own_m = _NO_STEP if user.path is None else steps_m[user.path]
             tracked["user"] = self._user.followed(estimate, self._count, period_s, own_m)
         self._user.note_reflections(estimate, identities, self._count)
         tracked["course"] = self._filtered(estimate, identities, period_s, steps_m)

@@ -74,8 +74,8 @@ class ImageFit:
         self._width = len(self._reaches)
         self.cases: list[Case] = []
         """The likeliest first."""
-        self.fit, self.evidence = solution.fit, np.zeros(len(images.rows))
-        """Of the paths in their own order, and the nats that each is worth."""
+        self.evidence = np.zeros(len(images.rows))
+        """The nats that each path is worth."""
 
     def run(self) -> bool:
         """Whether it has settled."""
@@ -101,34 +101,32 @@ class ImageFit:
     def with_grazing_sight(self) -> Case | None:
         """The best case, had the line of sight passed close to an edge. That turns it by much less
         than a shadow does, and so can go unnoticed."""
-        information, score, own, bends, *rest = self._last
         sight = np.flatnonzero((self.images.routes == 0) & ~self.images.is_bent)
         if not len(sight):
             return None
-        best, path, own = self.cases[0], sight.item(), own.copy()
-        added, rows = (
-            _GRAZING_SHARE**2 * bends[path],
-            slice(self._width * path, self._width * (path + 1)),
-        )
-        nats = Ties(information, score, block_diag(*own), *rest).gain_nats(best, rows, added)
-        own[path] += added
-        ties = Ties(information, score, block_diag(*own), *rest)
-        case = ties.case(self._mirrors.walls.sigmas_m, self._clock, *best[:2])
-        return case._replace(log_weight=best.log_weight + nats + math.log(SHADOW_CHANCE))
+        path, bends = sight.item(), self._last[3]
+        rows = slice(self._width * path, self._width * (path + 1))
+        case = self._widened(rows, _GRAZING_SHARE**2 * bends[path])
+        return case._replace(log_weight=case.log_weight + math.log(SHADOW_CHANCE))
 
     def with_shadowed_sight(self, is_straight: np.ndarray) -> Case:
         """The best case, had the line of sight come round an upright edge. So have the other paths
         that ``is_straight`` (L,), as seen from above. They then agree on one wrong place, and only
         the reflections off the side walls show it."""
-        information, score, own, _, _, slopes, values = self._last
-        best, scenario = self.cases[0], self._scenario
+        (slopes, values), scenario = self._last[-2:], self._scenario
         reach_m = values[PLACE] - self._mirrors.centre_m
         aside = np.cross(scenario.irs.pose.rotation[2], reach_m)
         aside_m2 = bent_variance_m2(scenario.wavelength_m, float(np.linalg.norm(reach_m)))
         turn = slopes[:, PLACE] @ aside * np.repeat(is_straight, self._width)
-        added, rest = np.outer(turn, turn) * aside_m2 / (aside @ aside + 1e-12), self._last[4:]
-        nats = Ties(information, score, block_diag(*own), *rest).gain_nats(best, slice(None), added)
-        ties = Ties(information, score, block_diag(*own) + added, *rest)
+        return self._widened(slice(None), np.outer(turn, turn) * aside_m2 / (aside @ aside + 1e-12))
+
+    def _widened(self, rows: slice, added: np.ndarray) -> Case:
+        """The best case, solved and weighed again with more covariance in these rows of S."""
+        information, score, own, _, *rest = self._last
+        best, covariance = self.cases[0], block_diag(*own)
+        nats = Ties(information, score, covariance, *rest).gain_nats(best, rows, added)
+        covariance[rows, rows] += added
+        ties = Ties(information, score, covariance, *rest)
         case = ties.case(self._mirrors.walls.sigmas_m, self._clock, *best[:2])
         return case._replace(log_weight=best.log_weight + nats)
 
@@ -139,12 +137,12 @@ class ImageFit:
         _, gains, separation, hessian, gradient, _ = linearise(factors, weights, packed, len(rows))
         factors = first_factors(factors, len(rows))
         residual = model.residual(packed, factors, gains)
-        self.fit = Fit(rows, gains, residual, energy(residual), separation, factors)
+        fit = Fit(rows, gains, residual, energy(residual), separation, factors)
         taken = np.where(self.images.routes == STRAY, SLOTS_A_PATH, 1)
         spare = np.maximum(model.slots - coherences(factors)[0] @ taken - 2, 0.5)
-        floor = max(self.fit.cost / max(model.entries - taken.sum() - 2, 1), ROUNDING_POWER)
+        floor = max(fit.cost / max(model.entries - taken.sum() - 2, 1), ROUNDING_POWER)
         noises = np.maximum(noise_along_paths(factors, weights, residual) / spare, floor)
-        self.evidence = self.fit.unique_energies / noises
+        self.evidence = fit.unique_energies / noises
         noises *= (1 + 2 / spare) * (FORWARD_SCATTERING if model.colour else 1)
         scales = np.repeat(np.sqrt(2 / noises), self._width)
         return hessian * np.outer(scales, scales), gradient * scales**2

@@ -19,6 +19,7 @@ LAYERS = [
     ["streams"],
     ["estimators", "ofdm", "transport", "results"],
     ["beacon"],
+    ["csi"],
     ["captures", "simulation", "calibration", "mapping"],
     ["pipeline", "control", "hardware", "views"],
     ["experiments"],

@@ -33,6 +33,8 @@ _LIBRARY = {
     "Tracker": "pipeline.tracker",
     "Focus": "control.focus",
     "focus_beams": "control.focus",
+    "SharedFocus": "control.shared_focus",
+    "focus_users": "control.shared_focus",
     "adapt_design": "control.adapt",
     "plot_estimate": "views.plot",
     "calibrate_bench": "calibration.bench",

@@ -1,6 +1,7 @@
 """Reading text files as editors and Windows save them."""
 
 import codecs
+import io
 from pathlib import Path
 
 from nfirs_blocks.errors import InputError
@@ -24,6 +25,12 @@ def detect_encoding(head: bytes) -> str:
     if len(head) >= 4 and head[1] and head[3] and not head[0] and not head[2]:
         return "utf-16-be"
     return "utf-8-sig"
+
+
+def open_text(path: Path) -> io.TextIOWrapper:
+    """For a file that is too long to hold. Bytes that are no text are replaced."""
+    file = path.open("rb")
+    return io.TextIOWrapper(file, detect_encoding(file.peek(4)), "replace")
 
 
 def read_text(path: Path, max_bytes: int, legacy: str | None = None) -> str:

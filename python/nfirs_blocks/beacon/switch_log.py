@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,8 +19,14 @@ DWELL_S = 0.025
 CLOCK_ERROR_S = 0.3
 """How far a log's clock may be from the samples' own."""
 MAX_LOG_BYTES = 1 << 26
+FIRST_DATE_S = 1e9
+"""Later times are a clock's, and count from 1970."""
 
 _COLUMNS = {"time_s": r"time(?:[\s_]*[(\[]?s[)\]]?)?", "slot": "slot", "design": "design"}
+_CLOCK_TIME = re.compile(
+    r"(?:(\d{4}-\d\d-\d\d)[T ])?(\d\d?):(\d\d):(\d\d(?:\.\d*)?)(Z|[-+]\d\d:\d\d)?"
+)
+_DAY_S = 86400
 
 
 class Switch(NamedTuple):
@@ -84,7 +91,7 @@ def read_switch_log(path: str | Path, slots: int) -> list[Switch]:
 def parse_switch_log(text: str, slots: int) -> list[Switch]:
     switches: list[Switch] = []
     for line, cells in named_rows(text, _COLUMNS, "time_s,slot", optional=["design"])[1]:
-        time_s = as_number(cells["time_s"], f"time_s in line {line}", -1e12, 1e12)
+        time_s = _time_s(cells["time_s"], line, switches[-1].time_s if switches else None)
         slot = as_integer(cells["slot"], f"slot (from 0) in line {line}", 0, slots - 1)
         design = cells.get("design") and as_integer(cells["design"], f"design in line {line}")
         if switches and time_s <= switches[-1].time_s:
@@ -93,6 +100,21 @@ def parse_switch_log(text: str, slots: int) -> list[Switch]:
     if not switches:
         raise InputError("it has a header, but no switches")
     return switches
+
+
+def _time_s(cell: str, line: int, last_s: float | None) -> float:
+    """Seconds, a date and time as in ISO 8601, or a time of day, which gets a day of its own."""
+    if not (clock := _CLOCK_TIME.fullmatch(cell)):
+        return as_number(cell, f"time_s in line {line}", -1e12, 1e12)
+    day, hours, minutes, seconds, zone = clock.groups()
+    time_s = 3600 * int(hours) + 60 * int(minutes) + float(seconds)
+    if not day:
+        return time_s + _DAY_S * round(((last_s or 2 * FIRST_DATE_S) - time_s) / _DAY_S)
+    try:
+        midnight = datetime.fromisoformat(f"{day}T00:00{'+00:00' if zone in (None, 'Z') else zone}")
+    except ValueError as error:
+        raise InputError(f"time_s in line {line} is no date: {cell[:40]!r}") from error
+    return midnight.timestamp() + time_s
 
 
 class SwitchLogWriter(Closing):

@@ -12,6 +12,8 @@ import pmt
 from nfirs_blocks.blocks.base import Block
 from nfirs_blocks.blocks.messages import as_record
 from nfirs_blocks.errors import InputError
+from nfirs_blocks.results.records import source_of
+from nfirs_blocks.streams.senders import as_address
 
 _MOST_FIELDS, _MOST_WAITING, _PATIENCE_RECORDS = 32, 1 << 16, 20
 
@@ -21,9 +23,13 @@ class estimate_fields(Block):
 
     Each has a float stream with an item a record, which is NaN where the value is not known, and a
     port ``pair0``, ``pair1``… with a pair of its name and any known value. ``status`` is 1 for ok.
+    With a ``source``, only that sender's records count.
     """
 
-    def __init__(self, fields: str = "user.range_m", streams: bool = True) -> None:
+    def __init__(
+        self, fields: str = "user.range_m", streams: bool = True, source: str = ""
+    ) -> None:
+        self._source = as_address(source)
         self._fields = [field.strip() for field in str(fields).split(",")]
         if len(self._fields) > _MOST_FIELDS or not all(
             re.fullmatch(r"\w+(\.\w+)*", f) for f in self._fields
@@ -53,6 +59,8 @@ class estimate_fields(Block):
 
     def _on_record(self, message: Any) -> None:
         record = as_record(message)
+        if self._source not in (None, as_address(source_of(record))):
+            return
         values = [_value(record, field) for field in self._fields]
         if self._rows is not None:
             if len(self._rows) >= _MOST_WAITING:

@@ -40,6 +40,7 @@ class estimator(Block):
         taper: bool | None = None,
         coloured_noise: bool | None = None,
         doppler: bool | None = None,
+        packets: bool = False,
     ) -> None:
         super().__init__()
         self.scenario = open_scenario(scenario)
@@ -53,6 +54,7 @@ class estimator(Block):
             taper=taper,
             coloured_noise=coloured_noise,
             doppler=doppler,
+            packets=packets,
         )
         self.received = self.dropped = 0
         self._job = Job(self.scenario, method, options, track)

@@ -24,6 +24,7 @@ def to_pmt(value: Any) -> Any:
 def channel_pdu(record: Mapping[str, Any], channel: np.ndarray) -> Pair:
     """A channel (Nr, Nt, P) in C order, with what its record says of it."""
     meta = {key: record[key] for key in ("sounding", "status", "expected_nmse_db")}
+    meta |= {"source": record["source"]} if "source" in record else {}
     return _pdu(meta | {"shape": list(channel.shape)}, channel)
 
 

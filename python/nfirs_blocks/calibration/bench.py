@@ -136,6 +136,12 @@ def _checked_points_m(scenario: Scenario, places_m: ArrayLike, soundings: int) -
 
 
 def _fault(scenario: Scenario, sounding: Sounding) -> str | None:
+    if sounding.is_of_packets:
+        raise InputError(
+            "packets cannot calibrate a bench: that needs the phase from each pattern to the next, "
+            "and each packet has a phase of its own. Calibrate with an analyser or a beacon, or "
+            "measure bs.position_m with a tape"
+        )
     if np.shape(sounding.tensor) != scenario.tensor_shape:
         raise InputError(
             f"a tensor has shape {np.shape(sounding.tensor)}, but the scenario's (Q, Ta, P) is "

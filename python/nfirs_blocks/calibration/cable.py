@@ -37,6 +37,10 @@ def calibrate_delay(estimator: Estimator, soundings: Iterable[Sounding], user: P
     offsets_s, variances, why = [], [], "the capture holds no sounding"
     curvatures = []
     for sounding in soundings:
+        if sounding.is_of_packets:
+            raise InputError(
+                "packets need no cable delay, and cannot show one: each has a timing of its own"
+            )
         estimate = estimator.estimate(sounding)
         paths, why = estimate.paths, estimate.reason or why
         if not estimate.bound:

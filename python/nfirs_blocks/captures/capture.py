@@ -23,7 +23,7 @@ class CaptureOptions:
     tuned_hz: str | None = None
     """The frequency that a recording should state, where a converter makes it not the carrier."""
     channel: str | int | None = None
-    """Of a recording that has several, from 0."""
+    """Of a recording that has several, from 0. In a CSI log, the chain at the fixed antenna."""
     sample_rate_hz: str | float | None = None
     """The rate that samples were taken at, where the file does not say or is wrong."""
     centre_hz: str | float | None = None
@@ -33,6 +33,12 @@ class CaptureOptions:
     """Of sweeps in CSV, such as ``db,deg``."""
     times: str | None = None
     """A file, or ``FILE:NAME``, of when each symbol of a tensor was measured: (Q, Ta) seconds."""
+    switch_log: str | None = None
+    """For a CSI log: the file that says when each pattern was sent."""
+    source: str | None = None
+    """For a CSI log: the only sender to take."""
+    reference: str | None = None
+    """A file of tensors, or ``FILE:NAME``, that a second chain read from the same packets."""
 
     @property
     def named_array(self) -> str | None:
@@ -47,6 +53,8 @@ class TensorCapture:
     """Each call reads from the start. Tensors are complex128, (Q, Ta, P)."""
     notes: tuple[str, ...] = ()
     """What the user should know of how it was read."""
+    senders: int = 0
+    """How many a CSI log has. Each of the ``count`` soundings may come once for each of them."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """Opening a capture of any form."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from nfirs_blocks.arrays.reader import find_lister, read_head
@@ -8,17 +9,21 @@ from nfirs_blocks.captures import sigmf_files
 from nfirs_blocks.captures.array_captures import open_arrays
 from nfirs_blocks.captures.capture import CaptureOptions, IqCapture, TensorCapture
 from nfirs_blocks.captures.carried import QUANTITIES_OF_POWER, read_carried
+from nfirs_blocks.captures.csi_captures import open_csi_folder, open_csi_log
 from nfirs_blocks.captures.gnuradio_files import (
     HEADER_SUFFIX,
     open_meta,
     open_raw,
     starts_with_header,
 )
+from nfirs_blocks.captures.packet_tensors import with_reference
 from nfirs_blocks.captures.sigmf_reader import open_sigmf
 from nfirs_blocks.captures.sweep_files import is_sweep
 from nfirs_blocks.captures.sweeps import open_sweeps
 from nfirs_blocks.captures.times_file import with_times
 from nfirs_blocks.captures.wav_files import is_wav, open_wav
+from nfirs_blocks.csi.folder import runs_in
+from nfirs_blocks.csi.stream import file_format
 from nfirs_blocks.errors import InputError
 from nfirs_blocks.scenario.scenario import Scenario
 from nfirs_blocks.storage.input_file import reading
@@ -36,7 +41,26 @@ def open_capture(
     ``InputError`` while iterating. No file stays open in between.
     """
     capture = _open(path, scenario, options)
+    if isinstance(capture, TensorCapture) and capture.senders:
+        for name in ("times", "reference"):
+            if getattr(options, name):
+                raise InputError(f"--{name} is for tensors: a CSI log has its own times and chains")
+    elif options.source:
+        raise InputError("--source is for a CSI log, and this capture tells no senders apart")
+    elif options.switch_log and isinstance(capture, TensorCapture):
+        raise InputError(
+            "--switch-log is for a beacon's samples or a CSI log, and this holds tensors"
+        )
+    if options.reference:
+        capture = with_reference(capture, _open_reference(capture.scenario, options))
     return with_times(capture, options.times) if options.times else capture
+
+
+def _open_reference(scenario: Scenario, options: CaptureOptions) -> TensorCapture | IqCapture:
+    file, colon, name = str(options.reference).rpartition(":")
+    if colon and Path(file).expanduser().is_file():
+        return _open(file, scenario, replace(options, array=name))
+    return _open(str(options.reference), scenario, options)
 
 
 def _open(
@@ -51,6 +75,8 @@ def _open(
         matches = [] if path.exists() else _matches(path)
         if not path.exists() and not matches:
             raise InputError(f"cannot read {path}: No such file or directory")
+        if runs_in(path):
+            return open_csi_folder(path, scenario, options)
         if carried := read_carried(path, scenario):
             if carried.quantity in QUANTITIES_OF_POWER:
                 raise InputError("it holds power readings, which only nfirs estimate takes")
@@ -83,6 +109,8 @@ def _open_file(
     path: Path, scenario: Scenario, options: CaptureOptions
 ) -> TensorCapture | IqCapture:
     head = read_head(path)
+    if not options.sample_type and file_format(path):
+        return open_csi_log(path, scenario, options)
     if find_lister(path, head):
         return open_arrays(path, scenario, options)
     if is_wav(head):

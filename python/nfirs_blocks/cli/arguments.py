@@ -59,7 +59,11 @@ def add_capture_options(parser: argparse.ArgumentParser) -> None:
     add("--sample-type", metavar="TYPE", help="of raw samples, such as cf32_le or ci16_le")
     add("--parameter", metavar="Sij", help="of network-analyser sweeps (default S21)")
     add("--tuned-hz", metavar="F", help="the frequency that a recording states, behind a converter")
-    add("--channel", metavar="K", help="of a recording that has several, from 0")
+    add(
+        "--channel",
+        metavar="K",
+        help="of a recording that has several, from 0; of a CSI log, the fixed antenna's chain",
+    )
     add("--sample-rate-hz", metavar="F", help="of samples, where the file does not say or is wrong")
     add("--centre-hz", metavar="F", help="the same, for the frequency that the radio was tuned to")
     add("--swap-iq", action="store_true", help="exchange I and Q")
@@ -103,7 +107,15 @@ def add_input(parser: argparse.ArgumentParser) -> None:
     add_scenario(parser)
     add = parser.add_argument
     add("--soundings", type=number(1, kind=int), metavar="N", help="stop after this many")
-    add("--switch-log", metavar="LOG.csv", help="for a beacon: when each pattern was sent")
+    add(
+        "--switch-log",
+        metavar="LOG.csv",
+        help="for a beacon or a CSI log: when each pattern was sent",
+    )
+    add = parser.add_argument_group("packets").add_argument
+    add("--packets", action="store_true", help="each slot has its own phase, timing and gain")
+    add("--reference", metavar="TENSORS", help="what a second chain read from the same packets")
+    add("--source", metavar="MAC", help="of a CSI log: the only sender to take")
     add_capture_options(parser)
     add_wire_options(parser, binds=False)
     add = parser.add_argument_group("listening").add_argument

@@ -156,11 +156,11 @@ class _Tally:
         if (mode := record.get("delay_mode")) not in self._told_modes:
             self._told_modes.add(mode)
             is_recovered = (record.get("link") or {}).get("timing") == "recovered"
-            why = (
-                "timing was recovered from the signal"
-                if is_recovered
-                else "the delays disagree with the ranges"
-            )
+            why = "the delays disagree with the ranges"
+            if record["model"].get("packets"):
+                why = "each packet has a timing of its own"
+            elif is_recovered:
+                why = "timing was recovered from the signal"
             note(f"{why}, so --delay is {mode}")
         for wrong in record.get("wrong_walls", ()):
             if wrong["wall"] not in self._told_walls:
@@ -170,7 +170,7 @@ class _Tally:
                 note(f"sounding {record['sounding']}: {wrong_wall_phrase(wrong)}")
         cause = record.get("reason", "").partition(":")[0]
         self._counts[cause if cause in ("lost", "dropped") else record["status"]] += 1
-        self._counts["lost"] += len(self._sequence.see(record["sounding"]))
+        self._counts["lost"] += len(self._sequence.see(record["sounding"], "source" in record))
 
     def tell(self) -> None:
         counts, restarts = +self._counts, self._sequence.restarts

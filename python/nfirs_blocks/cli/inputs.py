@@ -25,7 +25,8 @@ _MOST_KEPT_SAMPLES = 1 << 24
 
 def open_file(arguments: argparse.Namespace) -> TensorCapture | IqCapture:
     scenario = load_scenario(arguments.scenario) if arguments.scenario else None
-    given = {field.name: getattr(arguments, field.name) for field in fields(CaptureOptions)}
+    names = {field.name for field in fields(CaptureOptions)}
+    given = {name: value for name, value in vars(arguments).items() if name in names}
     capture = open_capture(arguments.capture, scenario, CaptureOptions(**given))
     for text in capture.notes if isinstance(capture, TensorCapture) else ():
         note(text)
@@ -60,6 +61,8 @@ def open_input(arguments: argparse.Namespace) -> Iterator[Input]:
             raise InputError("--switch-log is for a recording; live, use the Beacon Receiver block")
         if arguments.times:
             raise InputError("--times is for a file; live, each PDU carries its symbol_times_s")
+        if arguments.reference or arguments.source:
+            raise InputError("--reference and --source are for files; live, each PDU has its own")
         if not arguments.scenario:
             raise InputError("an endpoint carries no scenario: give --scenario")
         scenario, is_samples = load_scenario(arguments.scenario), arguments.payload != "tensors"
@@ -72,20 +75,32 @@ def open_input(arguments: argparse.Namespace) -> Iterator[Input]:
         is_samples = isinstance(capture, IqCapture)
         scenario, is_live = capture.scenario, False
         if isinstance(capture, TensorCapture):
-            total = min(total or capture.count, capture.count)
+            total = min(total or capture.count, capture.count) if capture.senders < 2 else total
+            if capture.senders > 1 and getattr(arguments, "save_channel", None):
+                raise InputError("--save-channel takes one sender: choose it with --source")
         source = _file_source(capture, arguments.switch_log)
+    if arguments.packets:
+        if is_samples:
+            raise InputError(
+                "--packets is for tensors: our own receiver follows the phase of samples"
+            )
+        source = (sounding and _as_packets(sounding) for sounding in source)
     # A thread would only take the interpreter from the estimator, as tensors are read at once.
     is_threaded = is_samples or is_endpoint(arguments.capture)
     with closing(ReadAhead(source, is_live, arguments.soundings, is_threaded)) as soundings:
         yield Input(scenario, soundings, is_samples, total)
 
 
+def _as_packets(sounding: Sounding) -> Sounding:
+    if sounding.packet_counts is not None:
+        return sounding
+    return replace(sounding, packet_counts=np.ones(len(sounding.tensor)))
+
+
 def _file_source(
     capture: TensorCapture | IqCapture, switch_log: str | None = None
 ) -> Iterator[Sounding | None]:
     if isinstance(capture, TensorCapture):
-        if switch_log:
-            raise InputError("--switch-log is for samples of a beacon, and this holds tensors")
         return capture.soundings()
     if capture.scale != 1:
         note(f"the samples, and so the gains, are scaled by {capture.scale:g} to fit complex64")

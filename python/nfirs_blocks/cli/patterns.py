@@ -3,7 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from nfirs_blocks.cli.arguments import number
+from nfirs_blocks.cli.arguments import note, number
 from nfirs_blocks.errors import InputError
 
 if TYPE_CHECKING:
@@ -36,7 +36,16 @@ def add_pattern(parser: argparse.ArgumentParser) -> None:
         metavar=("X", "Y", "Z"),
         help="the focus on this point",
     )
-    add("--focus-on", metavar="ESTIMATES", help="the focus on the last estimate in this file")
+    add(
+        "--focus-on",
+        metavar="ESTIMATES",
+        help="the focus on the last estimate in this file, or on each of its senders",
+    )
+
+
+def check_antenna(scenario: "Scenario") -> None:
+    if not scenario.bs.is_known:
+        raise InputError("a focus needs the fixed antenna, and bs is unknown: calibrate first")
 
 
 def chosen_pattern(scenario: "Scenario", arguments: argparse.Namespace) -> "np.ndarray | None":
@@ -45,8 +54,9 @@ def chosen_pattern(scenario: "Scenario", arguments: argparse.Namespace) -> "np.n
 
     from nfirs_blocks.cli.simulation import user_at
     from nfirs_blocks.control.focus import focus_beams
-    from nfirs_blocks.control.messages import focus_record
+    from nfirs_blocks.control.messages import focus_record, shared_focus_record
     from nfirs_blocks.results.files import read_last_record
+    from nfirs_blocks.results.last_good import last_good_records
     from nfirs_blocks.settings import as_integer
 
     irs = scenario.irs
@@ -56,12 +66,16 @@ def chosen_pattern(scenario: "Scenario", arguments: argparse.Namespace) -> "np.n
         states = np.ones(1, complex) if irs.alphabet is None else irs.alphabet
         state = states[as_integer(arguments.uniform, "--uniform", 0, len(states) - 1)]
         return np.full(irs.elements, state)
-    if (arguments.focus_m or arguments.focus_on) and not scenario.bs.is_known:
-        raise InputError("a focus needs the fixed antenna, and bs is unknown: calibrate first")
+    if arguments.focus_m or arguments.focus_on:
+        check_antenna(scenario)
     if arguments.focus_m:
         return focus_beams(scenario, user_at(scenario, arguments.focus_m, "--focus-m")).state
     if arguments.focus_on:
-        if not (focus := focus_record(scenario, read_last_record(arguments.focus_on))):
+        last = read_last_record(arguments.focus_on)
+        if "source" in last:
+            users = last_good_records(arguments.focus_on, note)
+            return shared_focus_record(scenario, users)["state"]
+        if not (focus := focus_record(scenario, last)):
             raise InputError(f"the last estimate in {arguments.focus_on} has no path to focus on")
         return focus["state"]
     return None

@@ -17,7 +17,7 @@ _UNSET = (
     *("static_path", "wideband", "taper", "coloured_noise", "prior", "track", "false_alarm"),
     *("smoothing", "weighted_svd", "switch_log", "axes", "sample_type", "parameter"),
     *("tuned_hz", "channel", "sample_rate_hz", "centre_hz", "swap_iq", "units"),
-    *("doppler", "times"),
+    *("doppler", "times", "packets", "reference", "source"),
 )
 
 

@@ -7,19 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from nfirs_blocks.control.cascade import Cascade
 from nfirs_blocks.control.realisable import panel_state, ue_beams
 from nfirs_blocks.errors import InputError
 from nfirs_blocks.estimators.estimate import Estimate
-from nfirs_blocks.model.measurement import Effects, MeasurementModel
 from nfirs_blocks.model.paths import Paths
 from nfirs_blocks.model.scoring import decibels
 from nfirs_blocks.scenario.scenario import Scenario
-from nfirs_blocks.settings import as_number
 
 _ROUNDS = 30
 _STARTING_PATHS = 3
 _STARTING_PHASES = 6
-_PHASES_BESIDE_STATIC = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,32 +34,12 @@ class Focus:
     """Shannon's, as the mean over the pilots; None if the noise is not known."""
 
 
-class _Cascade:
-    def __init__(self, model: MeasurementModel, paths: Paths) -> None:
-        self.irs, self.ue, self.pilots = model.cascade(paths)
-        self._real = model.scenario.irs.real
-        self.overlap = self.pilots.conj().T @ self.pilots / len(self.pilots)
-
-    def by_irs(self, states: np.ndarray) -> np.ndarray:
-        """What the panel makes of each term, when it is asked for states (..., Nr)."""
-        return self._real(states) @ self.irs
-
-    def mean_power(self, states: np.ndarray, precoders: np.ndarray) -> float:
-        """Over the pilots, these states (Q, Nr) and these precoders (Nt, Ta)."""
-        by_irs, by_ue = self.by_irs(states), precoders.T @ self.ue
-        gram = (by_irs.conj().T @ by_irs) * (by_ue.conj().T @ by_ue) * self.overlap
-        return float(gram.sum().real / (len(by_irs) * len(by_ue)))
-
-    def response(self, state: np.ndarray, precoder: np.ndarray) -> np.ndarray:
-        """At each pilot, (P,)."""
-        return self.pilots @ (self.by_irs(state) * (precoder @ self.ue))
-
-
 def received_power(
     scenario: Scenario, paths: Paths, state: np.ndarray, precoder: np.ndarray
 ) -> float:
     """The mean over the pilots, with this IRS state (Nr,) and precoder (Nt,)."""
-    return _Cascade(MeasurementModel(scenario), paths).mean_power(state[None], precoder[:, None])
+    cascade = Cascade(scenario, paths)
+    return cascade.mean_power(cascade.by_irs(state[None]), precoder[:, None])
 
 
 def focus_beams(
@@ -73,8 +51,9 @@ def focus_beams(
     """Aim the panel, within its states, and the UE's antennas at these paths.
 
     An ``Estimate`` brings its paths, noise and model, and given alone also its scenario.
-    ``model`` is an estimate's, and says whether its paths squint and taper. From power alone it
-    also has the static path, which the focus then adds to.
+    ``model`` is an estimate's, and says whether its paths squint and taper. From packets or
+    from power alone it also has the static path, which the focus then adds to. Only from power
+    alone do ``power`` and ``gain_db`` count that path in.
 
     Power is convex in each of the two, so moving one to its gradient never lowers it. They take
     turns, from each of the strongest paths and, for a panel of few states, from several phases.
@@ -88,20 +67,17 @@ def focus_beams(
         return focus_beams(scenario, paths.all_paths, noise_variance, model or paths.model)
     if paths is None or not paths.gain.any():
         raise InputError("there is no path to focus on")
-    cascade = _Cascade(
-        MeasurementModel(scenario, Effects.of_record(model)), paths.strongest_first()
-    )
-    if isinstance(model, Mapping) and "static_amplitude" in model:
-        static = as_number(model["static_amplitude"], "model.static_amplitude", 0)
-        return _beside_static_path(scenario, cascade, complex(paths.gain[0]), static)
+    cascade = Cascade(scenario, paths, model)
     overlap, middle_band = cascade.overlap, len(cascade.overlap) // len(paths) // 2
     phases = 1 if scenario.irs.alphabet is None else _STARTING_PHASES
     aims = middle_band * len(paths) + np.repeat(np.arange(min(len(paths), _STARTING_PATHS)), phases)
     turns = np.exp(2j * np.pi * np.arange(len(aims)) / (2 * phases))[:, None]
+    if cascade.static.any():  # then opposite patterns differ, and the whole turn is tried
+        turns = turns**2 * np.exp(1j * np.angle(cascade.static[0]))
     states = panel_state(scenario.irs, cascade.irs.T[aims].conj() * turns)
     beams, powers = ue_beams(scenario.ue, cascade.ue[:, aims].conj()), np.zeros(len(aims))
     for _ in range(_ROUNDS):
-        by_irs = cascade.by_irs(states)
+        by_irs = cascade.by_irs(states) + cascade.static
         pull = (by_irs * (beams.T @ cascade.ue)) @ overlap.T
         beams = ue_beams(scenario.ue, cascade.ue.conj() @ (pull * by_irs.conj()).T)
         by_ue = beams.T @ cascade.ue
@@ -111,26 +87,13 @@ def focus_beams(
         if powers.max() <= before.max() * (1 + 1e-4):
             break
     best = int(np.argmax(powers))
-    by_pilot = np.abs(cascade.response(states[best], beams[:, best])) ** 2
+    focused, usual = (
+        cascade.by_irs(rows) + cascade.static * cascade.is_by_power
+        for rows in (states[best], scenario.irs.schedule)
+    )
+    by_pilot, rate = np.abs(cascade.response(focused, beams[:, best])) ** 2, None
+    if noise_variance and not cascade.is_by_power:
+        rate = float(np.log1p(by_pilot / noise_variance).mean() / math.log(2))
     power = float(by_pilot.mean())
-    rate = (
-        float(np.log1p(by_pilot / noise_variance).mean() / math.log(2)) if noise_variance else None
-    )
-    gain_db = decibels(power / cascade.mean_power(scenario.irs.schedule, scenario.ue.precoder))
+    gain_db = decibels(power / cascade.mean_power(usual, scenario.ue.precoder))
     return Focus(states[best], beams[:, best], power, gain_db, rate)
-
-
-def _beside_static_path(
-    scenario: Scenario, cascade: _Cascade, gain: complex, static: float
-) -> Focus:
-    """For one path and one antenna, at the carrier. Power and gain count the static path in."""
-    turns = np.exp(2j * np.pi * np.arange(_PHASES_BESIDE_STATIC) / _PHASES_BESIDE_STATIC)
-    states = panel_state(scenario.irs, np.outer(turns, (gain * cascade.irs[:, 0]).conj()))
-    powers, usual = (
-        np.abs(gain * cascade.by_irs(rows)[:, 0] + static) ** 2
-        for rows in (states, scenario.irs.schedule)
-    )
-    power = float(powers.max())
-    return Focus(
-        states[powers.argmax()], np.ones(1, complex), power, decibels(power / usual.mean()), None
-    )

@@ -1,16 +1,17 @@
 """The loop's steps on plain records, as they travel in files and messages."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from nfirs_blocks.control.adapt import adapt_design
 from nfirs_blocks.control.focus import focus_beams
+from nfirs_blocks.control.shared_focus import shared_focus
 from nfirs_blocks.errors import InputError
 from nfirs_blocks.model.paths import Paths
-from nfirs_blocks.results.records import paths_ahead
+from nfirs_blocks.results.records import all_record_paths, paths_ahead
 from nfirs_blocks.scenario.scenario import Scenario
 from nfirs_blocks.scenario.schedules import nearest_state_index
 from nfirs_blocks.settings import as_integer, as_number
@@ -77,7 +78,7 @@ def focus_record(
 ) -> dict[str, Any] | None:
     """``focus_beams`` for an estimate's record; None if it has no paths. Tracked paths are aimed
     at where they will be ``lead`` soundings later."""
-    paths = paths_ahead(scenario, record, lead)
+    paths = _focused_paths(scenario, record, lead)
     if not len(paths):
         return None
     focus = focus_beams(scenario, paths, record.get("noise_variance"), record.get("model"))
@@ -90,14 +91,41 @@ def focus_record(
     }
 
 
-def focus_summary(scenario: Scenario, record: Mapping[str, Any]) -> dict[str, Any] | None:
-    """The panel's part of ``focus_record`` as JSON values, with state numbers where it has any."""
-    if not (focus := focus_record(scenario, record)):
-        return None
-    summary = {"gain_db": focus["gain_db"], "state": plain_values(focus["state"])}
+def shared_focus_record(
+    scenario: Scenario, records: Sequence[Mapping[str, Any]], lead: float = 1.0
+) -> dict[str, Any]:
+    """One pattern for the users of these records. ``gain_db`` is the least of ``gains_db``."""
+    links = [(_focused_paths(scenario, record, lead), record.get("model")) for record in records]
+    focus = shared_focus(scenario, links)
+    return {
+        "state": focus.state,
+        "precoder": focus.precoders[focus.gains_db.argmin()],
+        "gain_db": float(focus.gains_db.min()),
+        "rate_bit_s_hz": None,
+        "sources": [record.get("source") for record in records],
+        "gains_db": focus.gains_db.tolist(),
+        "precoders": list(focus.precoders),
+    }
+
+
+def _focused_paths(scenario: Scenario, record: Mapping[str, Any], lead: float) -> Paths:
+    """A phase against the static path holds only for the place that it was measured with."""
+    has_static = isinstance(model := record.get("model"), Mapping) and "static_ratio" in model
+    return all_record_paths(record) if has_static else paths_ahead(scenario, record, lead)
+
+
+def state_summary(scenario: Scenario, state: np.ndarray) -> dict[str, Any]:
+    """As JSON values, with state numbers where the panel has any."""
+    summary = {"state": plain_values(state)}
     if (states := scenario.irs.alphabet) is not None:
-        summary["indices"] = nearest_state_index(focus["state"], states).tolist()
+        summary["indices"] = nearest_state_index(state, states).tolist()
     return summary
+
+
+def focus_summary(scenario: Scenario, record: Mapping[str, Any]) -> dict[str, Any] | None:
+    """The panel's part of ``focus_record`` as JSON values."""
+    focus = focus_record(scenario, record)
+    return focus and {"gain_db": focus["gain_db"], **state_summary(scenario, focus["state"])}
 
 
 def complex_values(record: Mapping[str, Any], key: str, shape: tuple[int, ...]) -> np.ndarray:

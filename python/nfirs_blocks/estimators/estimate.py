@@ -103,6 +103,8 @@ class Estimate:
     """If the scenario has walls, those that each of ``all_paths`` met, in turn from the user.
     It is None for a path that no wall explains."""
     wrong_walls: tuple[WrongWall, ...] = ()
+    source: str | None = None
+    """The sender, where the capture tells senders apart."""
 
     def __repr__(self) -> str:
         parts = [f"sounding {self.sounding}", self.status, f"{len(self.paths)} path(s)"]
@@ -131,6 +133,8 @@ class Estimate:
     def to_record(self) -> dict[str, Any]:
         """Strict JSON values, as ``nfirs estimate --json`` prints them."""
         record: dict[str, Any] = {"sounding": int(self.sounding), "status": self.status}
+        if self.source is not None:
+            record["source"] = self.source
         if self.reason:
             record["reason"] = self.reason
         noise = self.noise_variance

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,16 +20,19 @@ from nfirs_blocks.estimators.given import (
 )
 from nfirs_blocks.estimators.interface import Options
 from nfirs_blocks.estimators.lone_path import LonePath
+from nfirs_blocks.estimators.packets.estimator import LOOKS_LIKE_PACKETS, PacketEstimator
 from nfirs_blocks.estimators.phase_errors import PhaseErrors, with_any_errors
-from nfirs_blocks.estimators.report import Reporter, without_paths
-from nfirs_blocks.estimators.solution import Solution
+from nfirs_blocks.estimators.report import FOLLOWS_NO_PATH, Reporter, without_paths
+from nfirs_blocks.estimators.solution import NO_DIRECTION, Solution
 from nfirs_blocks.estimators.solver import Solver, make_solver
 from nfirs_blocks.kernels.jacobian import energy
 from nfirs_blocks.model.paths import Paths
 from nfirs_blocks.model.sounding import Sounding
 from nfirs_blocks.model.symbol_times import SymbolTimes, frame_times
 from nfirs_blocks.scenario.scenario import Scenario
-from nfirs_blocks.scenario.sweep_points import with_own_points
+from nfirs_blocks.scenario.sweep_points import with_own_points, with_pilots
+
+_KEPT_BANDS = 8
 
 
 class Estimator:
@@ -47,10 +50,13 @@ class Estimator:
         self.options = dataclasses.replace(options or Options(), **fields)
         self._reporter, self._last_design = Reporter(scenario), scenario
         self._lone: LonePath | None = None
-        self._swept: Estimator | None = None
+        self._with_pilots = lru_cache(_KEPT_BANDS)(self._new_with_pilots)
+        self._packets = PacketEstimator(method, self.options, self._reporter)
         self._last_times: tuple[bytes, SymbolTimes | None] = b"", None
         # By whether the design is the scenario's own, and whether delays are absolute.
         self._solvers = {(True, True): make_solver(scenario, method, self.options, True, None)}
+        if self.options.packets:
+            self._packets.check(scenario)
 
     @property
     def takes_prior(self) -> bool:
@@ -76,27 +82,57 @@ class Estimator:
         design = sounding.scenario
         if design and design.has_design_of(self.scenario):
             design = None
+        if sounding.frequencies_hz is not None:
+            estimate = self._estimate_own_pilots(sounding, design, prior)
+        elif self.options.packets or sounding.is_of_packets:
+            self._check_shapes(sounding)
+            estimate = self._packets.estimate(self._design(design), sounding, prior)
+        else:
+            estimate = self._estimate_coherent(sounding, design, prior)
+        return dataclasses.replace(estimate, design=design.fingerprint) if design else estimate
+
+    def _estimate_coherent(
+        self, sounding: Sounding, design: Scenario | None, prior: Paths | None
+    ) -> Estimate:
         solver = self._solver(design, sounding.has_absolute_delay)
-        kept = (self._last_design if design else self.scenario).irs.working_slots
+        kept = self._design(design).irs.working_slots
         sounding = self._as_modelled(sounding, kept)
         solver.set_times(self._times(sounding, kept))
         estimate = self._estimate(solver, sounding, prior)
         if kept is not None and (noisy := estimate.model.get("noisy_slots")):
             model = {**estimate.model, "noisy_slots": kept[noisy].tolist()}
             estimate = dataclasses.replace(estimate, model=model)
-        return dataclasses.replace(estimate, design=design.fingerprint) if design else estimate
+        if _may_be_packets(sounding, estimate) and self._packets.would_find_a_path(
+            self._design(design), np.asarray(sounding.tensor, complex)
+        ):
+            return dataclasses.replace(estimate, reason=LOOKS_LIKE_PACKETS)
+        return estimate
+
+    def _estimate_own_pilots(
+        self, sounding: Sounding, design: Scenario | None, prior: Paths | None
+    ) -> Estimate:
+        pilots_hz, estimator = np.asarray(sounding.frequencies_hz, float).ravel(), self
+        offsets_hz = pilots_hz - self.scenario.carrier_hz
+        if not np.array_equal(offsets_hz, self.scenario.ofdm.pilot_offsets_hz):
+            estimator = self._with_pilots(pilots_hz.tobytes())
+        if design:
+            design = estimator.scenario.with_design(design.irs.schedule, design.ue.precoder)
+        plain = dataclasses.replace(sounding, frequencies_hz=None, scenario=design)
+        return estimator.estimate(plain, prior)
+
+    def _new_with_pilots(self, frequencies_hz: bytes) -> "Estimator":
+        scenario = with_pilots(np.frombuffer(frequencies_hz), self.scenario)
+        return Estimator(scenario, self.method, self.options)
 
     def _estimate_networks(self, networks: Any, prior: Paths | None) -> Estimate:
         """If the pilots are not points of the sweeps, the sweeps' own points are used."""
         scenario, estimator = with_own_points(networks[0].f, self.scenario), self
         if scenario is not self.scenario:
-            if not self._swept or self._swept.scenario.ofdm != scenario.ofdm:
-                self._swept = Estimator(scenario, self.method, self.options)
-            estimator = self._swept
+            pilots_hz = scenario.carrier_hz + scenario.ofdm.pilot_offsets_hz
+            estimator = self._with_pilots(pilots_hz.tobytes())
         return estimator.estimate(tensor_of_networks(networks, scenario), prior)
 
-    def _as_modelled(self, sounding: Sounding, kept: np.ndarray | None) -> Sounding:
-        """In the model's phase convention, and with only these slots."""
+    def _check_shapes(self, sounding: Sounding) -> None:
         if np.shape(sounding.tensor) != self.scenario.tensor_shape:
             raise InputError(
                 f"the tensor has shape {np.shape(sounding.tensor)}, but the scenario's (Q, Ta, P) "
@@ -105,6 +141,11 @@ class Estimator:
         times_s, shape = sounding.symbol_times_s, self.scenario.tensor_shape[:2]
         if times_s is not None and np.shape(times_s) != shape:
             raise InputError(f"symbol_times_s must have the shape (Q, Ta), which is {shape}")
+
+    def _as_modelled(self, sounding: Sounding, kept: np.ndarray | None) -> Sounding:
+        """In the model's phase convention, and with only these slots."""
+        self._check_shapes(sounding)
+        times_s = sounding.symbol_times_s
         if self.scenario.is_conjugated:
             sounding = dataclasses.replace(sounding, tensor=np.conj(sounding.tensor))
         if kept is None:
@@ -173,14 +214,16 @@ class Estimator:
         drift = Drift(tensor, sounding.symbol_times_s, offsets_hz, sounding.walk_rad)
         return with_any_errors(drift, solver, tensor, prior)
 
-    def _solver(self, design: Scenario | None, has_absolute_delay: bool) -> Solver:
-        """For the scenario's own design, or for another. The last other one is remembered."""
+    def _design(self, design: Scenario | None) -> Scenario:
+        """The scenario's own, or another on this link. The last other one is remembered."""
         if design and not design.has_design_of(self._last_design):
             self._last_design = self._on_this_link(design)
             self._solvers = {key: solver for key, solver in self._solvers.items() if key[0]}
-        key = not design, has_absolute_delay
+        return self._last_design if design else self.scenario
+
+    def _solver(self, design: Scenario | None, has_absolute_delay: bool) -> Solver:
+        scenario, key = self._design(design), (not design, has_absolute_delay)
         if key not in self._solvers:
-            scenario = self._last_design if design else self.scenario
             self._solvers[key] = make_solver(
                 scenario, self.method, self.options, has_absolute_delay, self._solvers[True, True]
             )
@@ -198,6 +241,14 @@ class Estimator:
         if scenario.fingerprint != design.fingerprint:
             raise InputError("a sounding was made with another carrier, OFDM or frame layout")
         return scenario
+
+
+def _may_be_packets(sounding: Sounding, estimate: Estimate) -> bool:
+    """Whether a tensor that no receiver of ours made is strong, and yet follows no path."""
+    if estimate.status != "poor_fit" or sounding.link or sounding.phase_steps_rad is not None:
+        return False
+    reason = str(estimate.reason)
+    return not estimate.paths or NO_DIRECTION in reason or FOLLOWS_NO_PATH in reason
 
 
 def _unusable(sounding: Sounding, tensor: np.ndarray) -> Estimate:

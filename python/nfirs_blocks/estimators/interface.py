@@ -24,6 +24,7 @@ _BUILT_IN = {
 }
 
 
+_FLAGS = "smoothing", "weighted_svd", "packets"
 LEFT_TO_THE_DATA = ("static_path", "wideband", "taper", "coloured_noise", "doppler")
 
 
@@ -54,6 +55,8 @@ class Options:
     """Learn diffuse scattering, panel errors and noisy slots as the colour of the noise."""
     doppler: bool | None = None
     """Let each path move within a sounding."""
+    packets: bool = False
+    """Each slot has an unknown phase, timing and gain of its own."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.delay, str) or self.delay not in ("auto", *DELAY_MODES):
@@ -61,7 +64,7 @@ class Options:
         checked = {
             "paths": path_count(self.paths),
             "false_alarm": as_number(self.false_alarm, "false_alarm", 1e-12, 0.5),
-            **{name: as_flag(getattr(self, name), name) for name in ("smoothing", "weighted_svd")},
+            **{name: as_flag(getattr(self, name), name) for name in _FLAGS},
             **{name: flag_or_auto(getattr(self, name), name) for name in LEFT_TO_THE_DATA},
         }
         for name, value in checked.items():

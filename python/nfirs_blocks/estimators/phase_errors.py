@@ -5,8 +5,9 @@ There is one model. Each symbol n of the paths' tensor S is turned by
     Y[n, p] = S[n, p] · exp(j·(φₙ + c·tₙ·fₚ)) + noise
 
 where φ is a random walk with a trend, and c is the offset of the sampling clock. A prior says what
-is known of them: ``Drift`` for framed soundings, and ``ChainedPhase`` for a beacon. Given the
-paths, the model is linear in small turns, so the prior can give its best correction in one step.
+is known of them: ``Drift`` for framed soundings, ``ChainedPhase`` for a beacon, and ``PacketPhase``
+for packets, whose timing and gain are free too. Given the paths, the model is linear in small
+turns, so the prior can give its best correction in one step.
 """
 
 from collections.abc import Callable

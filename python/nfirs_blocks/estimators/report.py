@@ -29,6 +29,7 @@ from nfirs_blocks.model.scoring import decibels
 from nfirs_blocks.model.sounding import Sounding
 from nfirs_blocks.scenario.scenario import Scenario
 
+FOLLOWS_NO_PATH = "of the signal follows no path"
 _CAUSES = "check irs.order, irs.states and bs, or let nfirs calibrate --positions find them"
 
 
@@ -42,9 +43,8 @@ class _Found(NamedTuple):
 def without_paths(
     sounding: Sounding, status: str, reason: str, noise_variance: float | None = None
 ) -> Estimate:
-    return Estimate(
-        sounding.index, status, Paths.none(), reason, noise_variance, link=sounding.link
-    )
+    known = sounding.index, status, Paths.none(), reason, noise_variance
+    return Estimate(*known, link=sounding.link, source=sounding.source)
 
 
 class Reporter:
@@ -73,7 +73,7 @@ class Reporter:
         whole = _as_reported(whole, solution, sounding, noise_variance)
         first, share, diffuse_share = first_arrival(solution, whole, energies)
         if diffuse_share > MOST_DIFFUSE_SHARE:
-            warning = warning or f"{diffuse_share:.0%} of the signal follows no path: {_CAUSES}"
+            warning = warning or f"{diffuse_share:.0%} {FOLLOWS_NO_PATH}: {_CAUSES}"
         inside, edges = self._inside(fit.coordinates)
         outside = [path for path in range(fit.size) if path not in inside]
         bound = whole.of_paths(np.array(inside, int)) if outside else whole
@@ -118,6 +118,7 @@ class Reporter:
             build_channel=channel.build,
             routes=tuple(routes[p] for p in inside + outside) if self._scenario.walls else None,
             wrong_walls=placement.wrong_walls if placement else (),
+            source=sounding.source,
         )
 
     def _placed_user(

@@ -99,6 +99,9 @@ class Solution(NamedTuple):
     drift_hz: float = 0.0
     """The frequency that was taken out of the whole tensor before the paths were fitted."""
     placement: Placement | None = None
+    packet_loss: float | None = None
+    """For packets, the factor by which their unknowns raise a path's variances. It is only what
+    ``review`` is told; ``drift_covariance`` has the whole of it."""
 
     @classmethod
     def of_paths(

@@ -74,3 +74,22 @@ LINK_ERROR = 10 ** (-22 / 10)
 One sounding cannot tell the fixed antenna's reflections from the user's, so this is an allowance.
 It is what antennas that are aimed at the panel have in the rooms of ``benchmarks/channel.py``.
 """
+
+UNSEEN_SHAPE_RAD = 0.045
+"""The RMS phase that a ray beside the line of sight adds in each of tilt and curvature, in a room.
+
+A coherent sounding resolves such a ray or shows its ripple, but the gain and phase of each packet
+take it up. This is what the clear steps of a traced walk have, many of them near a pillar's edge.
+"""
+
+TWIN_SHARE = 0.7
+"""A direction that imitates the best one's powers is fitted too, if it has this share of the best
+one's evidence. Reflections and the panel's errors shift that evidence by a share, not by nats."""
+
+TWIN_NATS_A_SLOT = 1.0
+"""By how much the phases must favour one of two such directions. Fits of the same packets that
+start apart end about this far apart, as each packet may lock to another path's delay."""
+
+FAINT_LEVELS = 2.0
+"""A path in packets whose evidence is so many times the level of detection has twice the variance
+that the bound gives. So near that level, the packets' unknowns are far from linear."""

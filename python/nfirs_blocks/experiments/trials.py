@@ -102,8 +102,9 @@ def _score_by_element(condition: Condition, truth: Truth, estimate: Estimate) ->
         wanted, found = wanted[is_user], found if path is None else found[path]
     # A panel's errors leave a common phase open, and the synchroniser a common delay too.
     channel = paths_channel(scenario, estimate.all_paths, impairments.beam_squint)
-    nmse = aligned_nmse(scenario, truth.channel, channel, any_delay=impairments.needs_samples)
-    unscored = dict.fromkeys(["gain", "delay"] if impairments.needs_samples else ["gain"], math.nan)
+    any_delay = impairments.needs_samples or impairments.packets
+    nmse = aligned_nmse(scenario, truth.channel, channel, any_delay=any_delay)
+    unscored = dict.fromkeys(["gain", "delay"] if any_delay else ["gain"], math.nan)
     return parameter_nmse(scenario, wanted, found) | unscored | {"channel": nmse}
 
 

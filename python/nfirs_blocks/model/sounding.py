@@ -72,6 +72,16 @@ class Sounding:
     walk_rad: np.ndarray | None = None
     """What the receiver took out as phase noise, (Q, Ta). It may have been motion."""
 
+    packet_counts: np.ndarray | None = None
+    """Where each slot is the mean of packets with a phase, timing and gain of their own: how many,
+    (Q,). A slot with none is left out."""
+    reference: np.ndarray | None = None
+    """What other receive chains read from the same packets, (Q, Ta, P) or (chains, Q, Ta, P)."""
+    source: str | None = None
+    """The sender, where the capture tells senders apart."""
+    frequencies_hz: np.ndarray | None = None
+    """Those of the tensor's pilots (P,), where the radio chose them and not the scenario."""
+
     @classmethod
     def spoilt(
         cls, index: int, shape: tuple[int, ...], fault: str, link: Mapping[str, Any]
@@ -82,4 +92,8 @@ class Sounding:
     @property
     def has_absolute_delay(self) -> bool:
         """False if timing was recovered from the signal, which removes the common delay."""
-        return self.link.get("timing") != "recovered"
+        return not self.is_of_packets and self.link.get("timing") != "recovered"
+
+    @property
+    def is_of_packets(self) -> bool:
+        return self.packet_counts is not None or self.reference is not None

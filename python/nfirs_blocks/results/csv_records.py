@@ -1,8 +1,11 @@
-"""The last record of a results table, also after a spreadsheet has saved it."""
+"""The records of a results table, also after a spreadsheet has saved it."""
 
+from collections import deque
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from nfirs_blocks.errors import InputError
+from nfirs_blocks.limits import MAX_PATHS
 from nfirs_blocks.model.paths import PATH_FIELDS
 from nfirs_blocks.settings import as_integer, as_number
 from nfirs_blocks.storage.json_values import parse_json_object
@@ -17,16 +20,29 @@ def find_delimiter(header: str) -> str | None:
 
 
 def last_csv_record(header: str, lines: list[str], delimiter: str) -> dict[str, Any]:
-    """With all that a prior, a design or a focus needs. A last line that is cut is passed over."""
+    """A last line that is cut is passed over."""
+    if not (last := deque(row_groups(header, lines, delimiter), maxlen=1)):
+        raise InputError("the table holds no whole result")
+    return csv_record(last[0])
+
+
+def row_groups(header: str, lines: Iterable[str], delimiter: str) -> Iterator[list[dict[str, str]]]:
+    """The rows of each record. Lines that are cut are passed over."""
     names, rows = split_cells(header, delimiter), list[dict[str, str]]()
-    for line in reversed(lines):
+    for line in lines:
         cells = split_cells(line, delimiter)
         if len(cells) >= len(names) and any(cells) and cells != names:
-            rows.insert(0, dict(zip(names, cells, strict=False)))
-            if rows[0]["path"] in ("", "0"):
-                break
-    if not rows or rows[0]["path"] not in ("", "0"):
-        raise InputError("the table holds no whole result")
+            row = dict(zip(names, cells, strict=False))
+            if row["path"] in ("", "0"):
+                yield from [rows] if rows else ()
+                rows = [row]
+            elif 0 < len(rows) <= MAX_PATHS:
+                rows.append(row)
+    yield from [rows] if rows else ()
+
+
+def csv_record(rows: list[dict[str, str]]) -> dict[str, Any]:
+    """With all that a prior, a design or a focus needs."""
 
     def number(row: dict[str, str], name: str) -> float | None:
         return as_number(row[name].replace(",", "."), name) if row.get(name) else None
@@ -44,7 +60,7 @@ def last_csv_record(header: str, lines: list[str], delimiter: str) -> dict[str, 
     is_blocked = isinstance(user, dict) and user.get("line_of_sight") is False
     nested = parse_json_object(f'{{"paths": {first.get("outside_paths") or "[]"}}}')
     return {
-        **{key: extra[key] for key in ("delay_mode", "design") if key in extra},
+        **{key: extra[key] for key in ("delay_mode", "design", "source") if key in extra},
         "sounding": as_integer(first["sounding"], "sounding"),
         "status": first["status"],
         "noise_variance": number(first, "noise_variance"),

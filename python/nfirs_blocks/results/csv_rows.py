@@ -28,7 +28,7 @@ COLUMNS = (
     *(f"user_sigma_{axis}_m" for axis in "xyz"),
     *("user_at_search_edge", "user_error_m", "user_reason"),
     *("expected_nmse_db", "model", "outside_path_count", "outside_paths"),
-    "crlb_doppler_hz",
+    *("crlb_doppler_hz", "source"),
 )
 
 
@@ -36,6 +36,7 @@ def record_rows(record: dict[str, Any]) -> Iterator[list[Any]]:
     """Rows under ``COLUMNS``. Keys with no column go into ``extra`` as JSON.
 
     ``outside_paths`` get a cell and no rows, as programs count a row for each of ``paths``.
+    ``source`` stays in ``extra`` too, where no spreadsheet takes an address for a time.
     """
     rest = dict(record)
     common = [rest.pop(key, None) for key in _SOUNDING_KEYS]
@@ -57,7 +58,7 @@ def record_rows(record: dict[str, Any]) -> Iterator[list[Any]]:
         marks = [is_user, path.pop("doppler_hz", None), _take_edge(path)]
         left = {"path": path, "crlb": crlb, "user": user}
         extra = rest | {name: part for name, part in left.items() if part}
-        yield [*row, _json(extra), *marks, *ending, bound.get("doppler_hz")]
+        yield [*row, _json(extra), *marks, *ending, bound.get("doppler_hz"), rest.get("source")]
 
 
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:

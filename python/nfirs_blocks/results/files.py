@@ -14,8 +14,8 @@ from nfirs_blocks.text import detect_encoding
 
 MAX_TAIL_BYTES = 1 << 20
 
-_HEAD_BYTES, _MOST_TITLE_LINES = 1 << 12, 8
-_PADDING = " \t\n\0\x1a\N{NO-BREAK SPACE}"
+_HEAD_BYTES, MOST_TITLE_LINES = 1 << 12, 8
+PADDING = " \t\n\0\x1a\N{NO-BREAK SPACE}"
 
 
 class ResultsWriter(Closing):
@@ -46,13 +46,13 @@ def read_last_record(path: str | Path) -> dict[str, Any]:
     path = Path(path).expanduser()
     with reading(path, "JSON Lines"):
         text = _read_tail(path).replace("\r", "\n").replace("\N{BYTE ORDER MARK}", "")
-        lines = [line for line in text.split("\n") if line.strip(_PADDING)]
+        lines = [line for line in text.split("\n") if line.strip(PADDING)]
         if not lines:
             raise InputError("the file is empty: it holds no results")
-        for number, line in enumerate(lines[:_MOST_TITLE_LINES]):
+        for number, line in enumerate(lines[:MOST_TITLE_LINES]):
             if delimiter := find_delimiter(line.lower()):
                 return last_csv_record(line.lower(), lines[number + 1 :], delimiter)
-        last = lines[-1].strip(_PADDING)
+        last = lines[-1].strip(PADDING)
         if last.startswith("{"):
             is_cut = last.count("{") > last.count("}")
             candidates = [last, *lines[-2:-1]] if is_cut else [last]
@@ -61,7 +61,7 @@ def read_last_record(path: str | Path) -> dict[str, Any]:
             candidates = ["".join(lines[start:])]
         for candidate in candidates:
             try:
-                return parse_json_object(candidate.strip(_PADDING))
+                return parse_json_object(candidate.strip(PADDING))
             except InputError:
                 continue
         raise InputError(

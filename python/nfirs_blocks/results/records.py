@@ -23,6 +23,15 @@ def all_record_paths(record: Mapping[str, Any]) -> Paths:
     return Paths.join([record_paths(record), Paths.from_records(record.get("outside_paths") or [])])
 
 
+def is_good(record: Mapping[str, Any]) -> bool:
+    """Whether it can be trusted, and has a path to aim at."""
+    return record.get("status") == "ok" and bool(record.get("paths") or record.get("outside_paths"))
+
+
+def source_of(record: Mapping[str, Any]) -> str | None:
+    return None if record.get("source") is None else str(record["source"])
+
+
 def paths_ahead(scenario: Scenario, record: Mapping[str, Any], soundings: float) -> Paths:
     """``all_record_paths`` as they will be so many soundings later, if they are tracked."""
     paths, keys = all_record_paths(record), ("filtered", "step")

@@ -24,7 +24,7 @@ def read_ofdm(top: Section, carrier_hz: float) -> Ofdm:
         return _read_fft(ofdm)
     if others := [ofdm.name(key) for key in _FFT_KEYS if key in ofdm]:
         raise InputError(f"ofdm.frequencies_hz gives every pilot: leave out {', '.join(others)}")
-    return _swept(_read_frequencies_hz(ofdm), carrier_hz)
+    return swept(_read_frequencies_hz(ofdm), carrier_hz)
 
 
 def _read_fft(ofdm: Section) -> Ofdm:
@@ -57,7 +57,7 @@ def _read_frequencies_hz(ofdm: Section) -> np.ndarray:
     return source.kept
 
 
-def _swept(frequencies_hz: np.ndarray, carrier_hz: float) -> Ofdm:
+def swept(frequencies_hz: np.ndarray, carrier_hz: float) -> Ofdm:
     """Pilots are numbered along the grid that they lie on; where there is none, by their rank."""
     check_size("the number of ofdm.frequencies_hz", len(frequencies_hz), limits.MAX_FFT_LEN)
     offsets_hz, ordered_hz = frequencies_hz - carrier_hz, np.sort(frequencies_hz)

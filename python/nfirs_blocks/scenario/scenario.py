@@ -206,8 +206,10 @@ class Scenario:
 
     def without_lost_slots(self) -> "Scenario":
         """With only ``Irs.working_slots``."""
-        if (kept := self.irs.working_slots) is None:
-            return self
+        return self if (kept := self.irs.working_slots) is None else self.with_slots(kept)
+
+    def with_slots(self, kept: np.ndarray) -> "Scenario":
+        """With only these rows of the schedule."""
         irs = dataclasses.replace(self.irs, schedule=frozen_array(self.irs.schedule[kept]))
         return dataclasses.replace(self, irs=irs)
 

@@ -32,7 +32,11 @@ def with_own_points(frequencies_hz: np.ndarray, scenario: Scenario) -> Scenario:
         raise InputError(
             f"no point is near carrier_hz ({carrier_hz:.12g}); {_span(frequencies_hz)}"
         )
-    return vary_scenario(scenario, {"ofdm": {"frequencies_hz": carrier_hz + offsets_hz[is_used]}})
+    return with_pilots(carrier_hz + offsets_hz[is_used], scenario)
+
+
+def with_pilots(frequencies_hz: np.ndarray, scenario: Scenario) -> Scenario:
+    return vary_scenario(scenario, {"ofdm": {"frequencies_hz": frequencies_hz}})
 
 
 def _matches(frequencies_hz: np.ndarray, scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:

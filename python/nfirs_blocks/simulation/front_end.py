@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from nfirs_blocks.errors import InputError
 from nfirs_blocks.scenario.scenario import Scenario
 from nfirs_blocks.simulation.impairments import Impairments
 from nfirs_blocks.simulation.oscillator import Oscillator
@@ -16,6 +17,8 @@ class FrontEnd:
     def __init__(
         self, scenario: Scenario, impairments: Impairments, rng: np.random.Generator
     ) -> None:
+        if impairments.packets:
+            raise InputError("impairments.packets is for tensors, and not for a radio's samples")
         self._impairments, self._rng = impairments, rng
         delay = impairments.timing_offset_samples
         ppm = impairments.clock_offset_ppm + impairments.oscillator_ppm

@@ -75,6 +75,8 @@ class Impairments:
     allan_deviation: float = 0.0
     """Between the two oscillators, at 1 ms and at 1 s."""
     drift_ppb_s: float = 0.0
+    packets: bool = False
+    """Each slot of a tensor is a packet, with a phase, timing and gain of its own."""
 
     @property
     def has_surroundings(self) -> bool:
@@ -85,7 +87,7 @@ class Impairments:
     def by_element(self) -> bool:
         """Whether the channel is worked out for each element, and not as a few ideal paths."""
         errors = self.element_phase_deg, self.element_gain_db, self.coupling
-        return self.has_surroundings or any(error is not None for error in errors)
+        return self.has_surroundings or self.packets or any(e is not None for e in errors)
 
     @property
     def needs_samples(self) -> bool:
@@ -173,6 +175,7 @@ def read_impairments(settings: Mapping[str, Any] | None, seed: int = 0) -> Impai
         oscillator_ppm=given.number("oscillator_ppm", 0.0, -1000, 1000),
         allan_deviation=given.number("allan_deviation", 0.0, 0, 1e-3),
         drift_ppb_s=given.number("drift_ppb_s", 0.0, -1e6, 1e6),
+        packets=given.flag("packets", False),
     )
 
 

@@ -22,6 +22,7 @@ from nfirs_blocks.simulation.draws import (
 from nfirs_blocks.simulation.environment import Environment
 from nfirs_blocks.simulation.impairments import Impairments, read_impairments
 from nfirs_blocks.simulation.motion import draw_users
+from nfirs_blocks.simulation.packets import packet_factors
 
 
 class Simulator:
@@ -75,8 +76,12 @@ class Simulator:
             truth = snapshot.truth(snr_db, noise_variance)
             noise = math.sqrt(truth.noise_variance) * complex_noise(rng, scenario.tensor_shape)
             tensor = snapshot.tensor(design) + noise
+            counts = np.ones(len(tensor)) if impairments.packets else None
+            if impairments.packets:
+                tensor *= packet_factors(rng, len(tensor), scenario.ofdm.pilot_offsets_hz)[:, None]
             tensor = tensor.conj() if scenario.is_conjugated else tensor
-            found = Sounding(tensor, truth=truth, symbol_times_s=times_if_moving(scenario, paths))
+            times_s = times_if_moving(scenario, paths)
+            found = Sounding(tensor, truth=truth, symbol_times_s=times_s, packet_counts=counts)
         else:
             if noise_variance is None and design is not scenario:
                 noise_variance = noise_for_power(mean_power(scenario, paths), snr_db)

@@ -25,6 +25,8 @@ class SweptAir:
     ) -> None:
         if scenario.ue.precoder.size > 1:
             raise InputError("a sweep is of one antenna in one frame: set ue to {antennas: 1}")
+        if impairments.packets:
+            raise InputError("impairments.packets is for tensors: for live packets, use --esp32")
         environment = Environment(scenario, dataclasses.replace(impairments, beam_squint=True))
         self._snapshot = environment.snapshot(user, rng, environment.nearest_user(user.points_m[0]))
         self._scenario, self._rng, self.truth = scenario, rng, self._snapshot.truth(snr_db)

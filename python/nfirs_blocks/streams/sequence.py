@@ -18,11 +18,14 @@ class SequenceTally:
     restarts: int = 0
     next_index: int | None = None
 
-    def see(self, index: int) -> range:
+    def see(self, index: int, has_source: bool = False) -> range:
         """Count one sounding, and return the indices that were skipped just before it.
 
-        A counter that does not rise means that the transmitter started again from zero.
+        A counter that does not rise means that the transmitter started again from zero, unless
+        senders are told apart: one sounding then comes once for each of them.
         """
+        if has_source and index + 1 == self.next_index:
+            return range(0)
         expected = index if self.next_index is None else self.next_index
         if index < expected:
             self.restarts += 1

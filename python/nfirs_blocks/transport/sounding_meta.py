@@ -32,6 +32,14 @@ def sounding_to_meta(sounding: Sounding) -> dict[str, Any]:
         meta["phase_steps_rad"] = np.asarray(sounding.phase_steps_rad, float)
     if sounding.walk_rad is not None:
         meta["walk_rad"] = np.asarray(sounding.walk_rad, float).ravel()
+    if sounding.packet_counts is not None:
+        meta["packet_counts"] = np.asarray(sounding.packet_counts, float)
+    if sounding.reference is not None:
+        meta["reference"] = np.asarray(sounding.reference, complex).ravel()
+    if sounding.source is not None:
+        meta["source"] = sounding.source
+    if sounding.frequencies_hz is not None:
+        meta["frequencies_hz"] = np.asarray(sounding.frequencies_hz, float)
     if sounding.link:
         meta["link"] = plain_values(sounding.link)
     if sounding.scenario is not None:
@@ -50,19 +58,25 @@ def sounding_from_meta(
     Every key is optional, and unknown keys are left alone: other blocks add their own.
     """
     meta = _mapping({} if meta is None else meta, "a PDU's first half")
-    fault = meta.get("fault")
-    if not isinstance(fault, str | None):
-        raise InputError(f"a PDU's fault must be text, not {reprlib.repr(fault)}")
+    fault, source, shape = _text(meta, "fault"), _text(meta, "source"), scenario.tensor_shape
+    if (pilots_hz := meta.get("frequencies_hz")) is not None:
+        shape = *shape[:2], getattr(pilots_hz, "size", 0)
+        pilots_hz = _array(pilots_hz, "frequencies_hz", float, shape[2:])
+    if (counts := meta.get("packet_counts")) is not None:
+        counts = _array(counts, "packet_counts", float, shape[:1])
+    if (reference := meta.get("reference")) is not None:
+        chains = max(getattr(reference, "size", 0) // max(math.prod(shape), 1), 1)
+        reference = _array(reference, "reference", complex, (chains, *shape))
     noise, times_s = meta.get("noise_variance"), meta.get("symbol_times_s")
     truth, design, link = meta.get("truth"), meta.get("scenario"), meta.get("link")
     if times_s is not None:
-        times_s = _array(times_s, "symbol_times_s", float, scenario.tensor_shape[:2])
+        times_s = _array(times_s, "symbol_times_s", float, shape[:2])
     if (steps_rad := meta.get("phase_steps_rad")) is not None:
-        steps_rad = _array(steps_rad, "phase_steps_rad", float, scenario.tensor_shape[:1])
+        steps_rad = _array(steps_rad, "phase_steps_rad", float, shape[:1])
     if (walk_rad := meta.get("walk_rad")) is not None:
-        walk_rad = _array(walk_rad, "walk_rad", float, scenario.tensor_shape[:2])
+        walk_rad = _array(walk_rad, "walk_rad", float, shape[:2])
     return Sounding(
-        tensor=_tensor(vector, meta.get("shape"), scenario.tensor_shape, bool(fault)),
+        tensor=_tensor(vector, meta.get("shape"), shape, bool(fault)),
         index=as_integer(meta.get("sounding", default_index), "a PDU's sounding"),
         truth=None if truth is None else truth_from_meta(truth),
         fault=fault,
@@ -72,7 +86,17 @@ def sounding_from_meta(
         link={} if link is None else plain_values(_mapping(link, "a PDU's link")),
         phase_steps_rad=steps_rad,
         walk_rad=walk_rad,
+        packet_counts=counts,
+        reference=reference,
+        source=source,
+        frequencies_hz=pilots_hz,
     )
+
+
+def _text(meta: Mapping[str, Any], key: str) -> str | None:
+    if not isinstance(value := meta.get(key), str | None):
+        raise InputError(f"a PDU's {key} must be text, not {reprlib.repr(value)}")
+    return value
 
 
 def _mapping(value: Any, name: str) -> Mapping[str, Any]:

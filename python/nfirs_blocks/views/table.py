@@ -78,7 +78,8 @@ def _heading(record: Mapping[str, Any]) -> str:
     for key, form, decimals in _LINK:
         if isinstance(link.get(key), float):
             parts.append(form.format(number_text(link[key], decimals)))
-    return f"sounding {record['sounding']}: {', '.join(parts)}"
+    whose = f" of {one_line(record['source'])}" if record.get("source") else ""
+    return f"sounding {record['sounding']}{whose}: {', '.join(parts)}"
 
 
 def _path_rows(record: Mapping[str, Any]) -> Iterator[_Row]:

@@ -68,6 +68,7 @@ def model_phrases(model: Mapping[str, Any]) -> list[str]:
         phrases.append(f"{one_line(model['delay'])} delay")
     flags = {
         "power": "power alone",
+        "packets": "packets",
         "static_path": "static path",
         "wideband": "beam squint",
         "coloured_noise": "coloured noise",
@@ -76,6 +77,10 @@ def model_phrases(model: Mapping[str, Any]) -> list[str]:
         "relative_doppler": "shifts count from the strongest path's",
     }
     phrases += [name for key, name in flags.items() if model.get(key)]
+    if count := model.get("references"):
+        phrases.append(f"{count} reference chain{'s' * (count != 1)}")
+    if count := len(model.get("empty_slots") or ()):
+        phrases.append(f"{count} slot{'s' * (count > 1)} with no packet")
     if model.get("taper"):
         phrases.append(f"amplitude 1/d^{model['taper']:.2g}")
     if model.get("diffuse_db") is not None:

@@ -51,7 +51,8 @@ def answer(search: Search, solution: Solution, modes: tuple[int, ...]) -> Soluti
     first, bent = _leading_path(solution) if rivals else first, None
     if solution.delay_mode == FREE:
         solution = with_inflation(solution)
-        bent = aberrations(solution, [first])[0] if solution.model.colour else None
+        if solution.model.colour:
+            bent = aberrations(solution, [first], bool(search.packet_loss))[0]
         solution = _with_spread(solution, bent, None, 0.0)
     placed = in_room(search, solution, modes, rivals, misfit != NO_DIRECTION)
     if placed and misfit == NO_DIRECTION:

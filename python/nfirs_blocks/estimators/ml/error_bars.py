@@ -11,6 +11,7 @@ from nfirs_blocks.estimators.solution import Solution
 from nfirs_blocks.estimators.thresholds import (
     NEIGHBOUR_LEAK,
     TILT_OVER_RIPPLE,
+    UNSEEN_SHAPE_RAD,
 )
 from nfirs_blocks.kernels.jacobian import normal_equations
 from nfirs_blocks.kernels.parameters import COLUMNS, CURVATURE
@@ -58,7 +59,7 @@ class Aberration(NamedTuple):
         return units @ self.covariance @ units.T
 
 
-def aberrations(solution: Solution, paths: Iterable[int]) -> list[Aberration]:
+def aberrations(solution: Solution, paths: Iterable[int], is_of_packets: bool) -> list[Aberration]:
     """What the errors of a wave's shape add for each of these paths in a room.
 
     A second ray too close to resolve, as from a blocker's edge, multiplies the wave by
@@ -68,15 +69,16 @@ def aberrations(solution: Solution, paths: Iterable[int]) -> list[Aberration]:
     across the panel. With ε of any phase, that tilts and bends the amplitude as much as the phase.
     The fit takes the phase for another place, but leaves the amplitude in the residual, where it is
     the imaginary part of a complex Gauss-Newton step. A close ray that was resolved is no exact
-    point source either, and leaks a share of itself.
+    point source either, and leaks a share of itself. Packets hide all this, and get an allowance.
     """
     model, fit = solution.model, solution.fit
     gram, products = normal_equations(fit.factors, model.sensing.weights, fit.residual)
-    return [_aberration(solution, gram, products, path) for path in paths]
+    unseen_rad = UNSEEN_SHAPE_RAD * is_of_packets
+    return [_aberration(solution, gram, products, path, unseen_rad) for path in paths]
 
 
 def _aberration(
-    solution: Solution, gram: np.ndarray, products: np.ndarray, path: int
+    solution: Solution, gram: np.ndarray, products: np.ndarray, path: int, unseen_rad: float
 ) -> Aberration:
     fit = solution.fit
     assert solution.inflation is not None
@@ -98,6 +100,7 @@ def _aberration(
     bent = ripple[CURVATURE] ** 2 / (noise[CURVATURE, CURVATURE] + 1e-300)
     covariance = np.outer(ripple, ripple) * max(1 - 6 / (tilted + 1e-300), 0)
     covariance += noise * TILT_OVER_RIPPLE**2 * max(bent - 2, 0) / 3
+    covariance += inverse[_PLACE, _PLACE].real * gram[columns, columns][0, 0].real * unseen_rad**2
     is_close = solution.in_cell_of(path)
     is_close[path] = False
     leaks = inverse[_PLACE] @ gram[columns, ::COLUMNS][:, is_close] * (fit.gains[is_close] / gain)

@@ -33,23 +33,27 @@ def in_room(
     has_delays = modes != (FREE,) and math.isfinite(tables.scenario.ofdm.unambiguous_range_m)
     chance = 1.0 if modes[0] != TIED else cable_chance(tables) * (len(modes) > 1)
     clock, model = Clock(chance if has_delays else 0.0, has_delays), solution.model
-    found = _placed(tables, solution, clock, rivals, -math.inf) if is_sure else None
+    found = _placed(search, solution, clock, rivals, -math.inf) if is_sure else None
     powers = np.abs(solution.fit.gains) ** 2
     if not found and model.colour and powers[0] < FAIR_SHARE * (powers.sum() + model.diffuse_power):
         solution, level = with_faint_paths(search, solution), tables.levels(model, FREE, True).path
-        found = _placed(tables, solution, clock, rivals, level)
+        found = _placed(search, solution, clock, rivals, level)
     return found and _tied(tables, solution, found, has_delays, modes[0])
 
 
 def _placed(
-    tables: Tables, solution: Solution, clock: Clock, rivals: Rivals | None, level: float
+    search: Search, solution: Solution, clock: Clock, rivals: Rivals | None, level: float
 ) -> Placed | None:
     """A path is taken as found if it has this ``level`` of evidence, which the images must have
     together."""
+    tables, loss = search.tables, search.packet_loss
     assert tables.mirrors
     solution, fit = with_inflation(solution), solution.fit
     is_found = LocalNoise.of(solution.model, fit).evidence(fit.unique_energies) > level
-    errors = _own_errors(solution, rivals)
+    errors = _own_errors(solution, rivals, bool(loss))
+    if loss:
+        own = np.ones(fit.size) if solution.inflation is None else solution.inflation
+        solution = solution._replace(inflation=loss * own)
     found = placed(solution, tables.mirrors, clock, tables.boxes, errors, is_found)
     return found if found and found.evidence > level else None
 
@@ -79,12 +83,14 @@ def _tied(
     return free._replace(placement=placement, warning=solution.warning or placement.warning)
 
 
-def _own_errors(solution: Solution, rivals: Rivals | None) -> np.ndarray:
+def _own_errors(solution: Solution, rivals: Rivals | None, is_of_packets: bool) -> np.ndarray:
     """Of each path's first three coordinates, beyond those of noise, (L, 3, 3)."""
     rows = solution.fit.coordinates
     errors = np.zeros((len(rows), 3, 3))
     if solution.model.colour:
-        errors += [each.covariance for each in aberrations(solution, range(len(rows)))]
+        errors += [
+            each.covariance for each in aberrations(solution, range(len(rows)), is_of_packets)
+        ]
     for path in np.flatnonzero(rows[:, IS_OUTSIDE] == IN_ITS_LOBE):
         assert rivals
         steps = rivals.directions - rows[path, :2]

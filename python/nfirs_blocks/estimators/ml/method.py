@@ -121,6 +121,7 @@ class MaximumLikelihood:
         search, self._search = self._search, None
         if not search or search.tensor is not tensor:
             search = self._new_search(tensor, self._simplest(tensor)[0])
+        search.packet_loss = solution.packet_loss
         if self.options.coloured_noise and not solution.model.colour:
             start = solution if solution.fit.size else self.strongest_path(tensor)
             solution = colour_moves.coloured(search, start)

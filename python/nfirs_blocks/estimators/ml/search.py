@@ -45,6 +45,8 @@ class Search:
         self.tables, self.options, self.tensor, self.times = tables, options, tensor, times
         self.most_paths, self.simplest = most_paths, simplest
         """The model and the delay mode that it began with."""
+        self.packet_loss: float | None = None
+        """That of the solution under review."""
         self.notes: dict[Any, Any] = {}
         """What a move keeps from one of its turns to the next."""
         self.waiting: tuple[Fit | None, float] = None, 0.0

@@ -1,0 +1,128 @@
+"""A CSI log with its switch log, or a folder of ``nfirs measure``, as soundings of packets."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from nfirs_blocks.beacon.switch_log import FIRST_DATE_S, Steps, read_switch_log, soundings_in
+from nfirs_blocks.captures.capture import CaptureOptions, TensorCapture
+from nfirs_blocks.csi.folder import SCENARIO, Run, runs_in
+from nfirs_blocks.csi.heard import pilots_hz
+from nfirs_blocks.csi.log_clock import MOST_OFFSET_S
+from nfirs_blocks.csi.soundings import PacketSoundings, unused
+from nfirs_blocks.csi.stream import PacketStream
+from nfirs_blocks.csi.survey import Survey, losses
+from nfirs_blocks.errors import InputError
+from nfirs_blocks.model.sounding import Sounding
+from nfirs_blocks.scenario.files import load_scenario
+from nfirs_blocks.scenario.scenario import Scenario
+from nfirs_blocks.scenario.sweep_points import with_pilots
+from nfirs_blocks.storage.input_file import reading
+
+_ZONE_STEP_S = 900
+
+
+class _Part(NamedTuple):
+    path: Path
+    survey: Survey
+    soundings: list[Steps]
+
+
+def open_csi_log(path: Path, scenario: Scenario, options: CaptureOptions) -> TensorCapture:
+    if not options.switch_log:
+        raise InputError(
+            "a CSI log needs --switch-log, which says when each pattern was sent; nfirs inspect "
+            "shows what the log holds"
+        )
+    steps = _logged_steps(Path(options.switch_log), scenario)
+    return _opened([_part(path, steps)], scenario, options)
+
+
+def open_csi_folder(folder: Path, given: Scenario | None, options: CaptureOptions) -> TensorCapture:
+    """A ``given`` scenario, such as one with walls, takes the place of the folder's own."""
+    if options.switch_log:
+        raise InputError("this folder has its own switch logs: leave --switch-log out")
+    scenario = same_schedule(folder, given)
+    runs = [(run, whole_soundings(run, scenario)) for run in runs_in(folder)]
+    if not (parts := [_part(run.packets, steps) for run, steps in runs if steps]):
+        raise InputError("the measurement has no whole sounding yet: the same command resumes it")
+    return _opened(parts, scenario, options)
+
+
+def same_schedule(folder: Path, given: Scenario | None) -> Scenario:
+    own = load_scenario(folder / SCENARIO)
+    if given and not replace(given, ofdm=own.ofdm).has_design_of(own):
+        raise InputError(
+            f"{folder} was measured with another carrier or schedule than the scenario's"
+        )
+    return given or own
+
+
+def whole_soundings(run: Run, scenario: Scenario) -> list[Steps]:
+    """A run that was stopped ends in a part of a sounding, or has none at all."""
+    if len(run.switches.read_bytes()[:256].splitlines()) < 2:
+        return []
+    return [s for s in _logged_steps(run.switches, scenario) if len(s.slots) == scenario.irs.slots]
+
+
+def _logged_steps(path: Path, scenario: Scenario) -> list[Steps]:
+    return list(soundings_in(read_switch_log(path, scenario.irs.slots)))
+
+
+def _part(path: Path, soundings: list[Steps]) -> _Part:
+    """With the switches' times counted from the first packet."""
+    survey, origin_s = Survey.of(path), 0.0
+    first_s, last_s = float(soundings[0].first_s[0]), float(soundings[-1].last_s[-1])
+    if first_s > FIRST_DATE_S:
+        if survey.first_date_s is None:
+            raise InputError(
+                "the switch log has clock times, but these packets have none: count time_s from "
+                "the first packet"
+            )
+        origin_s = survey.first_date_s
+        # A time of day, or one in another zone, is off by whole quarters of an hour.
+        if not origin_s - (last_s - first_s) < first_s < origin_s + survey.span_s:
+            origin_s += _ZONE_STEP_S * round((first_s - origin_s) / _ZONE_STEP_S)
+    first_s, last_s = first_s - origin_s, last_s - origin_s
+    if first_s > survey.span_s + MOST_OFFSET_S or last_s < -MOST_OFFSET_S:
+        raise InputError(
+            f"the packets span {survey.span_s:.4g} s, but the switch log runs from {first_s:.4g} "
+            f"to {last_s:.4g} s after the first of them: time_s must be in seconds, and count from "
+            "that packet"
+        )
+    moved = [
+        s._replace(first_s=s.first_s - origin_s, last_s=s.last_s - origin_s) for s in soundings
+    ]
+    return _Part(path, survey, moved)
+
+
+def _opened(parts: list[_Part], given: Scenario, options: CaptureOptions) -> TensorCapture:
+    source = PacketSoundings(given, options.source, options.channel).source
+    kinds = [
+        kind
+        for part in parts
+        for kind, _ in part.survey.kinds.most_common()
+        if source in (None, kind.source)
+    ]
+    if not kinds:
+        heard = parts[0].survey.senders_in_words()
+        raise InputError(f"no packet is from {source!r}; the senders and their packets are {heard}")
+    own_hz = pilots_hz(kinds[0].tones, given)
+    scenario = with_pilots(own_hz, given)
+    notes = [text for part in parts for text in losses(part.survey.passed_over)]
+    notes += dict.fromkeys(text for part in parts for text in unused(part.survey.kinds, source))
+    if given.ofdm.is_stated and scenario.ofdm.offsets_hz != given.ofdm.offsets_hz:
+        notes.append("the packets' own subcarriers take the place of the scenario's ofdm")
+
+    def soundings() -> Iterator[Sounding]:
+        first = 0
+        for path, _, runs in parts:
+            maker = PacketSoundings(scenario, source, options.channel)
+            with reading(path, "a CSI log"):
+                yield from maker.read(PacketStream().read(path), runs, first)
+            first += len(runs)
+
+    count = sum(len(part.soundings) for part in parts)
+    senders = len({kind.source for kind in kinds})
+    return TensorCapture(scenario, count, soundings, tuple(notes), senders)

@@ -6,6 +6,7 @@
 
 import argparse
 import json
+import tempfile
 import time
 from pathlib import Path
 
@@ -15,9 +16,11 @@ from trust import FAR_DEVIATIONS, walk_soundings
 
 import nfirs_blocks as nfirs
 from nfirs_blocks.simulation.draws import complex_noise
+from nfirs_blocks.simulation.esp32 import NEIGHBOUR, Esp32Receiver
 from nfirs_blocks.simulation.packets import packet_factors
 
 ROOM, SNR_DB, INSIDE_95 = nfirs.load_scenario("room"), 25, 5.991
+ESP32 = nfirs.load_scenario("esp32")
 HEAD = (
     *("packets", "soundings", "`ok` with a user", "median °", "within 3°", "inside 95%"),
     *("median σ", "placed", "median cm", "far and `ok`", "median ms"),
@@ -130,6 +133,30 @@ def logged(cases):
         yield scored(nfirs.Estimator(capture.scenario), next(capture.soundings()), true_m)
 
 
+def emulated(flags, users, direct_db=10):
+    """Logs of the testbed's ESP32 in other rooms, with a switch log that is up to 1 s off. With no
+    ``users`` it gives the neighbour's soundings, in which nobody may be found."""
+    for trial in range(flags.trials // max(users, 1)):
+        rng = np.random.default_rng([flags.seed, trial])
+        scenario = nfirs.vary_scenario(ESP32, {"irs.schedule": {"seed": trial}})
+        places = [
+            nfirs.Paths.of(*rng.uniform([80, -35, 1], [100, 35, 3])) for _ in range(users or 1)
+        ]
+        faults = {"room": {"size_m": rng.uniform([5, 5.5, 2.6], [8, 7, 3.2])}, "seed": trial}
+        faults = nfirs.read_impairments(faults | {"direct_path_db": direct_db})
+        receiver = Esp32Receiver(scenario, places, 20, faults, rng)
+        text, switches_s = receiver.log(1.5 + 0.12 * np.arange(65))
+        switches_s += rng.uniform(-1, 1)
+        with tempfile.TemporaryDirectory() as folder:
+            (log := Path(folder, "csi.csv")).write_bytes(text)
+            rows = [f"{time_s},{slot}" for slot, time_s in enumerate(switches_s)]
+            (switches := Path(folder, "log.csv")).write_text("\n".join(["time_s,slot", *rows]))
+            capture = nfirs.open_capture(log, scenario, nfirs.CaptureOptions(switch_log=switches))
+            found = {sounding.source: sounding for sounding in capture.soundings()}
+        for source, place in zip(receiver.truths if users else [NEIGHBOUR], places, strict=True):
+            yield scored(nfirs.Estimator(capture.scenario), found[source], place.points_m[0])
+
+
 def rows(flags):
     if flags.cases:
         path = next(flags.cases.glob("walk/*.npz"))
@@ -140,6 +167,9 @@ def rows(flags):
         yield "walk, no direct path", walked(path, flags, direct_db=-100)
         yield "walk, walls", walked(path, flags, has_walls=True)
         yield "ESP32 logs", logged(flags.cases)
+    yield "emulated ESP32, two users", emulated(flags, 2)
+    yield "emulated ESP32, direct path at 20 dB", emulated(flags, 2, 20)
+    yield "emulated ESP32, a neighbour", emulated(flags, 0)
     for band_mhz in (20, 160):
         for direct_db in (20, 0, None):
             level = "no direct path" if direct_db is None else f"direct path at {direct_db} dB"

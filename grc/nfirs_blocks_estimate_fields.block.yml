@@ -13,6 +13,11 @@ parameters:
   dtype: bool
   default: "True"
   hide: part
+- id: source
+  label: Sender
+  dtype: string
+  default: ""
+  hide: part
 
 inputs:
 - domain: message
@@ -30,7 +35,7 @@ outputs:
 
 templates:
   imports: import nfirs_blocks; nfirs_blocks.exit_on_failure(__name__)
-  make: nfirs_blocks.estimate_fields(fields=${fields}, streams=${streams})
+  make: nfirs_blocks.estimate_fields(fields=${fields}, streams=${streams}, source=${source})
 
 documentation: |-
   Extracts chosen numbers from each estimate, so that they can feed stock blocks such as a Number
@@ -51,5 +56,6 @@ documentation: |-
       user.position_m.0, link.snr_db. A dot selects a nested key or an item of a list. The field
       status gives 1 for ok, and 0 otherwise.
     Streams: Turn this off to remove the stream outputs and use only the message ports.
+    Sender: The address of the only sender whose records count. If this is empty, all count.
 
 file_format: 1

@@ -57,6 +57,13 @@ parameters:
   options: ["None", "True", "False"]
   option_labels: ["Auto", "Yes", "No"]
   hide: part
+- id: packets
+  label: Packets
+  dtype: bool
+  default: "False"
+  options: ["True", "False"]
+  option_labels: ["Yes", "No"]
+  hide: part
 - id: track
   label: Track
   dtype: bool
@@ -109,6 +116,7 @@ templates:
         taper=${taper},
         coloured_noise=${coloured_noise},
         doppler=${doppler},
+        packets=${packets},
         track=${track},
         smoothing=${smoothing},
         weighted_svd=${weighted_svd},
@@ -147,7 +155,10 @@ documentation: |-
     Coloured Noise: Whether to treat diffuse scattering, panel errors and noisy slots as correlated
       noise, whose covariance is learned from the sounding.
     Doppler: Whether to fit a Doppler shift for each path, so that paths may move during a sounding.
+    Packets: Treats each slot as a packet with a phase, timing and gain of its own. PDUs that come
+      from the Packet Source or from a CSI log say so themselves.
     Track: Starts each fit from the previous sounding's result, and gives each path a lasting id.
+      Each sender has its own track.
     Smoothing: Turns on spatial smoothing over the pilots. Only the method harmonic has this option.
     Weighted SVD: Weights the singular vectors to reduce noise, which helps at low SNR. Only the
       method harmonic has this option.

@@ -29,14 +29,16 @@ templates:
 
 documentation: |-
   Computes the panel's pattern and the user's precoder that deliver the most power over the
-  estimated channel.
+  estimated channel. Where the records name their senders, one pattern serves all that had a good
+  record in the last four soundings, and raises the least of their gains.
 
   Input:
     estimates: One result record for each sounding, from the Estimator.
 
   Output:
     focus: A record with the pattern (state), the precoder, the gain over a sounding's mean power
-      (gain_db), and the achievable rate (rate_bit_s_hz).
+      (gain_db), and the achievable rate (rate_bit_s_hz). For named senders it has no rate,
+      and lists their addresses (sources) and their gains (gains_db).
 
   Parameters:
     Scenario: The description of the link: a YAML file, the name of a built-in scenario, or a SigMF

@@ -55,6 +55,7 @@ _LIBRARY = {
 _BLOCKS = (
     *("pilot_framer", "simulated_channel", "tensor_source", "ofdm_demod", "tensor_buffer"),
     *("synchroniser", "estimator", "sounder_tx", "sounder_rx", "beacon_receiver"),
+    "packet_source",
     *("crlb_sink", "results_sink", "picture_sink", "recorder"),
     *("sample_file_source", "tensor_file_source"),
     *("zmq_sample_source", "zmq_sample_sink", "zmq_message_source", "zmq_message_sink"),

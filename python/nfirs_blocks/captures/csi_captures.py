@@ -1,21 +1,19 @@
 """A CSI log with its switch log, or a folder of ``nfirs measure``, as soundings of packets."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from nfirs_blocks.beacon.switch_log import FIRST_DATE_S, Steps, read_switch_log, soundings_in
 from nfirs_blocks.captures.capture import CaptureOptions, TensorCapture
-from nfirs_blocks.csi.folder import SCENARIO, Run, runs_in
+from nfirs_blocks.csi.folder import runs_in, same_schedule
 from nfirs_blocks.csi.heard import pilots_hz
 from nfirs_blocks.csi.log_clock import MOST_OFFSET_S
 from nfirs_blocks.csi.soundings import PacketSoundings, unused
 from nfirs_blocks.csi.stream import PacketStream
-from nfirs_blocks.csi.survey import Survey, losses
+from nfirs_blocks.csi.survey import Survey, losses, senders_in_words
 from nfirs_blocks.errors import InputError
 from nfirs_blocks.model.sounding import Sounding
-from nfirs_blocks.scenario.files import load_scenario
 from nfirs_blocks.scenario.scenario import Scenario
 from nfirs_blocks.scenario.sweep_points import with_pilots
 from nfirs_blocks.storage.input_file import reading
@@ -35,7 +33,7 @@ def open_csi_log(path: Path, scenario: Scenario, options: CaptureOptions) -> Ten
             "a CSI log needs --switch-log, which says when each pattern was sent; nfirs inspect "
             "shows what the log holds"
         )
-    steps = _logged_steps(Path(options.switch_log), scenario)
+    steps = list(soundings_in(read_switch_log(options.switch_log, scenario.irs.slots)))
     return _opened([_part(path, steps)], scenario, options)
 
 
@@ -44,30 +42,10 @@ def open_csi_folder(folder: Path, given: Scenario | None, options: CaptureOption
     if options.switch_log:
         raise InputError("this folder has its own switch logs: leave --switch-log out")
     scenario = same_schedule(folder, given)
-    runs = [(run, whole_soundings(run, scenario)) for run in runs_in(folder)]
+    runs = [(run, run.whole_soundings(scenario.irs.slots)) for run in runs_in(folder)]
     if not (parts := [_part(run.packets, steps) for run, steps in runs if steps]):
         raise InputError("the measurement has no whole sounding yet: the same command resumes it")
     return _opened(parts, scenario, options)
-
-
-def same_schedule(folder: Path, given: Scenario | None) -> Scenario:
-    own = load_scenario(folder / SCENARIO)
-    if given and not replace(given, ofdm=own.ofdm).has_design_of(own):
-        raise InputError(
-            f"{folder} was measured with another carrier or schedule than the scenario's"
-        )
-    return given or own
-
-
-def whole_soundings(run: Run, scenario: Scenario) -> list[Steps]:
-    """A run that was stopped ends in a part of a sounding, or has none at all."""
-    if len(run.switches.read_bytes()[:256].splitlines()) < 2:
-        return []
-    return [s for s in _logged_steps(run.switches, scenario) if len(s.slots) == scenario.irs.slots]
-
-
-def _logged_steps(path: Path, scenario: Scenario) -> list[Steps]:
-    return list(soundings_in(read_switch_log(path, scenario.irs.slots)))
 
 
 def _part(path: Path, soundings: list[Steps]) -> _Part:
@@ -106,7 +84,7 @@ def _opened(parts: list[_Part], given: Scenario, options: CaptureOptions) -> Ten
         if source in (None, kind.source)
     ]
     if not kinds:
-        heard = parts[0].survey.senders_in_words()
+        heard = senders_in_words(parts[0].survey.senders)
         raise InputError(f"no packet is from {source!r}; the senders and their packets are {heard}")
     own_hz = pilots_hz(kinds[0].tones, given)
     scenario = with_pilots(own_hz, given)

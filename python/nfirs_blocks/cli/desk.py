@@ -24,16 +24,20 @@ from nfirs_blocks.hardware.opensourceris_pattern import is_opensourceris
 from nfirs_blocks.model.sounding import Truth
 from nfirs_blocks.ofdm.waveforms import Waveforms
 from nfirs_blocks.scenario.files import load_scenario
+from nfirs_blocks.settings import check_size
+from nfirs_blocks.simulation.esp32 import Esp32Receiver
 from nfirs_blocks.simulation.live_air import LiveAir
 from nfirs_blocks.simulation.motion import noise_generator
 from nfirs_blocks.simulation.swept_air import SweptAir
 from nfirs_blocks.storage.json_values import json_line
+from nfirs_blocks.streams.senders import MAX_SENDERS
 from nfirs_blocks.transport.zmq_endpoint import Endpoint
 from nfirs_blocks.transport.zmq_records import RecordSender
 from nfirs_blocks.transport.zmq_samples import SampleReceiver, SampleSender
 
 _FREE_RUNNING = ("oscillator_ppm=2", "allan_deviation=1e-9", "drift_ppb_s=0.3")
 _LATENCY_S, _ZMQ_PANEL_PORT = 0.03, 5560
+_ESP32_DIRECT_DB = 10  # its printed antenna cannot be aimed at the panel
 
 
 class Desk(ExitStack):
@@ -49,33 +53,58 @@ class Desk(ExitStack):
             arguments.realistic or arguments.beacon or arguments.underflow
         ):
             self._latency_s = _LATENCY_S if arguments.realistic else 0.0
-        if sum(map(bool, (arguments.beacon, arguments.analyser, arguments.underflow))) > 1:
-            raise InputError("give only one of --beacon, --analyser and --underflow")
+        parts = arguments.beacon, arguments.analyser, arguments.underflow, arguments.esp32
+        if sum(map(bool, parts)) > 1:
+            raise InputError("give only one of --beacon, --analyser, --underflow and --esp32")
+        if arguments.other_user_m and not arguments.esp32:
+            raise InputError("--other-user-m needs --esp32: only packets tell their senders apart")
         self._ready: dict[str, Any] = {}
 
     def run(self) -> None:
         sys.setswitchinterval(2e-4)  # a real panel does not wait while the air is worked out
         if self._arguments.analyser:
             self._play_analyser()
+        elif self._arguments.esp32:
+            self._play_esp32()
         elif self._arguments.beacon:
             self._play_beacon()
         else:
             self._pass_samples()
 
     def _brought(self) -> list[str]:
-        """The impairments of ``--realistic``."""
+        """The impairments of ``--realistic``, which an ESP32 always is."""
         arguments = self._arguments
-        if not arguments.realistic:
+        if not arguments.realistic and not arguments.esp32:
             return []
         has_file = any(word.strip().startswith("channel_file") for word in arguments.impair)
-        is_free = not arguments.shared_clock and not arguments.analyser
-        return ["direct_path_db=0", *["room=true"] * (not has_file), *_FREE_RUNNING * is_free]
+        is_free = not (arguments.shared_clock or arguments.analyser or arguments.esp32)
+        direct = f"direct_path_db={_ESP32_DIRECT_DB if arguments.esp32 else 0}"
+        return [direct, *["room=true"] * (not has_file), *_FREE_RUNNING * is_free]
 
     def _play_analyser(self) -> None:
         arguments = self._arguments
         air = SweptAir(self._scenario, self._user, arguments.snr_db, self._impairments, self._rng)
         analyser = AnalyserEmulator(arguments.analyser, air, self._panel(), arguments.analyser_port)
         self._announce(air.truth, analyser=self.enter_context(closing(analyser)).address)
+        threading.Event().wait()
+
+    def _play_esp32(self) -> None:
+        from nfirs_blocks.hardware.desk.esp32_emulator import Esp32Emulator  # as _serial_panel
+
+        arguments, scenario = self._arguments, self._scenario
+        others = [
+            user_at(scenario, place_m, "--other-user-m") for place_m in arguments.other_user_m
+        ]
+        check_size("the number of users", 1 + len(others), MAX_SENDERS)
+        receiver = Esp32Receiver(
+            scenario, [self._user, *others], arguments.snr_db, self._impairments, self._rng
+        )
+        board = self.enter_context(closing(Esp32Emulator(receiver, self._panel())))
+        self._ready["users"] = [
+            {"source": source, **truth.to_record(receiver.scenario)}
+            for source, truth in receiver.truths.items()
+        ]
+        self._announce(None, csi=self._link("--esp32", arguments.esp32, board.address))
         threading.Event().wait()
 
     def _play_beacon(self) -> None:
@@ -133,23 +162,25 @@ class Desk(ExitStack):
         # Pseudo-terminals are not on every system, and the other panels need none.
         from nfirs_blocks.hardware.desk import opensourceris_emulator as serial
 
-        arguments, link = self._arguments, Path(self._arguments.serial).expanduser()
-        _clear_stale_link(link)
+        arguments = self._arguments
         timer_s = serial.USB_TIMER_S if arguments.realistic else 0.0
         panel = serial.OpenSourceRisEmulator(self._scenario.irs, arguments.lose_ack, timer_s)
-        link.symlink_to(self.enter_context(closing(panel)).address)
-        self.callback(link.unlink, missing_ok=True)
-        self._ready |= dict.fromkeys(("serial", "panel"), str(link))
+        link = self._link("--serial", arguments.serial, self.enter_context(closing(panel)).address)
+        self._ready |= dict.fromkeys(("serial", "panel"), link)
         return panel
 
-    def _announce(self, truth: Truth, **addresses: str) -> None:
+    def _link(self, flag: str, name: str, terminal: str) -> str:
+        """A killed testbed leaves its link behind. Anything else of that name is the user's."""
+        link = Path(name).expanduser()
+        if link.is_symlink() and str(link.readlink()).startswith("/dev/pts/"):
+            link.unlink()
+        elif link.is_symlink() or link.exists():
+            raise InputError(f"{flag} {link} exists, and is no testbed's link; choose another name")
+        link.symlink_to(terminal)
+        self.callback(link.unlink, missing_ok=True)
+        return str(link)
+
+    def _announce(self, truth: Truth | None, **addresses: str) -> None:
         gc.freeze()  # or its first full collection would stall the panel
-        print(json_line(addresses | self._ready | truth.to_record(self._scenario)), flush=True)
-
-
-def _clear_stale_link(link: Path) -> None:
-    """A killed testbed leaves its link behind. Anything else of that name is the user's."""
-    if link.is_symlink() and str(link.readlink()).startswith("/dev/pts/"):
-        link.unlink()
-    elif link.is_symlink() or link.exists():
-        raise InputError(f"--serial {link} exists, and is no testbed's link; choose another name")
+        known = truth.to_record(self._scenario) if truth else {}
+        print(json_line(addresses | self._ready | known), flush=True)

@@ -157,9 +157,9 @@ class _Tally:
             self._told_modes.add(mode)
             is_recovered = (record.get("link") or {}).get("timing") == "recovered"
             why = "the delays disagree with the ranges"
-            if record["model"].get("packets"):
+            if record["model"].get("packets") and mode == "offset":
                 why = "each packet has a timing of its own"
-            elif is_recovered:
+            elif is_recovered and not record["model"].get("packets"):
                 why = "timing was recovered from the signal"
             note(f"{why}, so --delay is {mode}")
         for wrong in record.get("wrong_walls", ()):

@@ -1,4 +1,4 @@
-"""``nfirs inspect``: what a scenario can resolve, before measuring."""
+"""``nfirs inspect``: what a scenario can resolve, before measuring, or what a CSI log holds."""
 
 import argparse
 import dataclasses
@@ -27,7 +27,11 @@ _PREFIXES = ((1e3, "k"), (1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n"), (1e-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("scenario", metavar="SCENARIO", help="a YAML file, or a built-in name such as paper")
+    add(
+        "scenario",
+        metavar="SCENARIO",
+        help="a YAML file, a built-in name such as paper, or a CSI log",
+    )
     add("--paths", default=4, metavar="N", help="how many to identify (default %(default)s)")
     add("--snr-db", default=20, metavar="X", help="for the bounds (default %(default)s)")
     add("--delay", default="tied", choices=("tied", "offset", "free"))
@@ -40,6 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     import numpy as np
 
+    from nfirs_blocks.cli.inspect_log import inspect_log
+    from nfirs_blocks.csi.stream import file_format
     from nfirs_blocks.experiments import error_map
     from nfirs_blocks.experiments.inspection import inspect_scenario
     from nfirs_blocks.limits import MAX_PATHS
@@ -48,6 +54,8 @@ def run(arguments: argparse.Namespace) -> int:
     from nfirs_blocks.storage.json_values import json_line
     from nfirs_blocks.views.bench_picture import draw_bench
 
+    if (path := Path(arguments.scenario).expanduser()).is_file() and file_format(path):
+        return inspect_log(path, arguments)
     scenario, delay = load_scenario(arguments.scenario), arguments.delay
     paths = as_integer(arguments.paths, "--paths", 1, MAX_PATHS)
     snr_db = as_number(arguments.snr_db, "--snr-db", -100, 200)

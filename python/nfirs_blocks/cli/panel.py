@@ -1,4 +1,4 @@
-"""``nfirs panel``: set one pattern, or time the panel's confirmations."""
+"""``nfirs panel``: set one pattern and show its levels, or time the panel's confirmations."""
 
 import argparse
 import statistics
@@ -6,7 +6,14 @@ import time
 from contextlib import closing
 
 from nfirs_blocks.cli.arguments import add_scenario
-from nfirs_blocks.cli.patterns import PANEL_TIMEOUT_S, add_panel, add_pattern, chosen_pattern
+from nfirs_blocks.cli.patterns import (
+    PANEL_TIMEOUT_S,
+    add_live_packets,
+    add_panel,
+    add_pattern,
+    chosen_pattern,
+)
+from nfirs_blocks.errors import InputError
 
 _TIMED_PATTERNS = 32
 _STALL_S = 0.03  # of a busy computer
@@ -16,6 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_scenario(parser, "opensourceris")
     add_panel(parser)
     add_pattern(parser)
+    add = parser.add_argument_group("to show what the pattern gains").add_argument
+    add_live_packets(add, add)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -25,6 +34,14 @@ def run(arguments: argparse.Namespace) -> int:
 
     scenario = load_scenario(arguments.scenario)
     pattern, schedule = chosen_pattern(scenario, arguments), scenario.irs.schedule
+    if arguments.csi is not None:
+        from nfirs_blocks.cli.packet_bench import show_levels
+
+        if pattern is None:
+            raise InputError("--csi shows what one pattern gains: choose it, as with --focus-on")
+        return show_levels(scenario, pattern, arguments)
+    if arguments.baud or arguments.source:
+        raise InputError("--baud and --source are for packets, from --csi")
     timed = [schedule[slot % len(schedule)] for slot in range(_TIMED_PATTERNS)]
     times_s, tries_s, retries = [], list[float](), 0
     with closing(Panel(scenario, arguments.driver, arguments.panel, PANEL_TIMEOUT_S)) as panel:

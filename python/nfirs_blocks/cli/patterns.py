@@ -1,6 +1,7 @@
-"""The flags that name a panel, and those that choose one pattern for it."""
+"""The flags that name a panel and live packets, and those that choose one pattern."""
 
 import argparse
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from nfirs_blocks.cli.arguments import note, number
@@ -23,6 +24,16 @@ def add_panel(parser: argparse.ArgumentParser) -> None:
         help="opensourceris (default), openris, zmq, or a plug-in's name",
     )
     add("--panel", required=True, metavar="ADDRESS", help="its serial port, or HOST:PORT")
+
+
+def add_live_packets(add_address: Callable[..., object], add: Callable[..., object]) -> None:
+    add_address(
+        "--csi",
+        metavar="ADDRESS",
+        help="packets, from a serial port, a file that grows, or udp://:PORT on loopback",
+    )
+    add("--baud", type=number(1, 1 << 30, int), metavar="N", help="default 921600")
+    add("--source", metavar="MAC", help="the only sender to heed")
 
 
 def add_pattern(parser: argparse.ArgumentParser) -> None:

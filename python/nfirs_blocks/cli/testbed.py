@@ -1,4 +1,4 @@
-"""``nfirs testbed``: a panel, the air, and radios or an analyser, for a bench with no hardware."""
+"""``nfirs testbed``: a panel, the air, and radios, an analyser or an ESP32, with no hardware."""
 
 import argparse
 import math
@@ -76,6 +76,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     port: dict[str, Any] = {"type": number(0, 0xFFFF, int), "metavar": "PORT"}
     add("--analyser-port", default=5025, help="on loopback (default 5025; 0 picks one)", **port)
+    add = parser.add_argument_group("packets").add_argument
+    add(
+        "--esp32",
+        nargs="?",
+        const="nfirs-esp32",
+        metavar="LINK",
+        help="in place of radios, an ESP32 in a room, with a link to its pseudo-terminal "
+        "(default ./nfirs-esp32)",
+    )
+    add(
+        "--other-user-m",
+        type=number(-1e9, 1e9),
+        nargs=3,
+        action="append",
+        default=[],
+        metavar=("X", "Y", "Z"),
+        help="where a further user sends packets from; may be repeated",
+    )
     add = parser.add_argument_group("panel").add_argument
     add(
         "--driver",

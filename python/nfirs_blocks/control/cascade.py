@@ -28,8 +28,8 @@ class Cascade:
         paths, effects = paths.strongest_first(), Effects.of_record(model)
         model = model if isinstance(model, Mapping) else {}
         if "band_hz" in model:
-            pilots_hz = np.linspace(*_pair(model, "band_hz"), _BAND_POINTS)
-            scenario = with_pilots(np.unique(pilots_hz), scenario)
+            low_hz, high_hz = _pair(model, "band_hz")
+            scenario = with_pilots(np.unique(np.linspace(low_hz, high_hz, _BAND_POINTS)), scenario)
         self.irs, self.ue, self.pilots = MeasurementModel(scenario, effects).cascade(paths)
         self._real = scenario.irs.real
         self.overlap = self.pilots.conj().T @ self.pilots / len(self.pilots)

@@ -14,7 +14,7 @@ from nfirs_blocks.csi.survey import Kind
 from nfirs_blocks.errors import InputError
 from nfirs_blocks.estimators.interface import Options
 from nfirs_blocks.estimators.packets.scan import PacketScan
-from nfirs_blocks.estimators.packets.search import FEWEST_SLOTS, PacketSearch
+from nfirs_blocks.estimators.packets.search import FEWEST_SLOTS, PacketSearch, check_slots
 from nfirs_blocks.estimators.thresholds import RIVAL_NATS
 from nfirs_blocks.model.sounding import Sounding
 from nfirs_blocks.scenario.scenario import Scenario
@@ -26,6 +26,12 @@ MAX_HELD_PACKETS = 1 << 17
 
 _MOST_A_SLOT = 64  # more would only average noise that is by then far below the room's own changes
 _GUARD = 0.08  # of a dwell at each end, which is about what the fitted clock is good to
+
+
+def check_scenario(scenario: Scenario) -> None:
+    if scenario.ue.precoder.size > 1:
+        raise InputError("packets are of one antenna in one frame: set ue to {antennas: 1}")
+    check_slots(scenario)
 
 
 def unused(kinds: Counter[Kind], source: str | None) -> list[str]:
@@ -59,8 +65,7 @@ class PacketSoundings:
         source: str | None = None,
         chain: int | str | None = None,
     ) -> None:
-        if scenario.ue.precoder.size > 1:
-            raise InputError("packets are of one antenna in one frame: set ue to {antennas: 1}")
+        check_scenario(scenario)
         self._scenario, self.source = scenario, as_address(source)
         self.chain = as_integer(0 if chain in (None, "") else chain, "--channel", 0, 7)
         self._held: dict[tuple[str | None, Tones], list[Packet]] = defaultdict(list)

@@ -18,8 +18,13 @@ FORMATS: tuple[type[Parser], ...] = Nexmon, PicoScenes, FeitCsi, Atheros, Intel5
 HEAD_BYTES = 1 << 17
 """A log's first record must end within so many."""
 READ_BYTES = 1 << 18
+MAX_LOG_BYTES = 1 << 33
 
 _JUMP_S = 1.0
+
+
+class ClockReset(InputError):
+    """The receiver's clock has started again, so its packets' times mean nothing."""
 
 
 def format_of(head: bytes) -> type[Parser] | None:
@@ -98,7 +103,7 @@ class PacketStream:
                 if 0 < jump_s < step_s + _JUMP_S:
                     yield self._accepted(doubtful)
                 elif jump_s < 0 and step_s < -_JUMP_S:
-                    raise InputError(
+                    raise ClockReset(
                         f"the receiver's clock starts again after {self._count} packets, so it "
                         "was reset: keep only the part before that, or only the part after it"
                     )

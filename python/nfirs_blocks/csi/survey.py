@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from nfirs_blocks.csi.packet import Tones
-from nfirs_blocks.csi.stream import PacketStream
+from nfirs_blocks.csi.stream import MAX_LOG_BYTES, PacketStream
 from nfirs_blocks.errors import InputError
 
-MAX_LOG_BYTES = 1 << 33
 MAX_KINDS = 1 << 14
 """Of packets, where each sender's count apart."""
 
@@ -60,12 +59,6 @@ class Survey(NamedTuple):
             counts[kind.source] += count
         return counts
 
-    def senders_in_words(self) -> str:
-        senders = self.senders
-        named = [f"{name or 'no address'} ({n})" for name, n in senders.most_common(_NAMED_SENDERS)]
-        more = len(senders) - len(named)
-        return ", ".join(named) + f" and {more} more" * bool(more)
-
     def to_record(self) -> dict[str, Any]:
         kinds = [
             {
@@ -87,6 +80,12 @@ class Survey(NamedTuple):
             "passed_over": dict(self.passed_over),
             "kinds": kinds,
         }
+
+
+def senders_in_words(packets: Counter[str | None]) -> str:
+    named = [f"{name or 'no address'} ({n})" for name, n in packets.most_common(_NAMED_SENDERS)]
+    more = len(packets) - len(named)
+    return ", ".join(named) + f" and {more} more" * bool(more)
 
 
 def losses(passed_over: Counter[str]) -> list[str]:

@@ -42,5 +42,5 @@ class Senders(Generic[Value]):
     def latest(self) -> dict[str | None, Value]:
         """In the order in which they were first heard. Named senders leave no room for None, which
         among them is a sounding that nobody was heard in."""
-        named = {name: pair[1] for name, pair in self._kept.items() if name is not None}
-        return {**named} or {name: value for name, (_, value) in self._kept.items()}
+        is_alone = len(self._kept) == 1
+        return {name: pair[1] for name, pair in self._kept.items() if name is not None or is_alone}

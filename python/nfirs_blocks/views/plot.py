@@ -64,12 +64,18 @@ class ScenePlot:
         self.path = None if path is None else _writable(Path(path).expanduser(), overwrite)
         self._figures = import_extra("matplotlib.figure", "plot", "drawing the scene")
         self._earlier = scene.Trail(_MOST_EARLIER_POINTS)
-        self._last: Mapping[str, Any] = {}
+        self._crowd = scene.Crowd()
+        self._newest: Mapping[str, Any] = {}
+
+    @property
+    def _last(self) -> Mapping[str, Any]:
+        return self._crowd.record
 
     def add(self, record: Mapping[str, Any]) -> None:
         if record["paths"] or record.get("outside_paths"):
-            self._earlier.add(self._last)
-            self._last = record
+            self._earlier.add(self._newest)
+            self._newest = record
+            self._crowd.add(record)
 
     def save(self) -> Any:
         (figure := self.draw()).savefig(self.path)
@@ -168,7 +174,9 @@ def _draw_marks(
     corners_pt = label_corners(texts, ends_pt, size_pt, 1.3 * _LABEL_PT)
     for mark, text, corner_pt in zip(marks, texts, corners_pt, strict=True):
         font = {"size": _LABEL_PT, "weight": "bold" if mark.role == "user" else "normal"}
-        axes.annotate(text, corner_pt, xycoords="axes points", va="bottom", c=mark.colour, **font)
+        axes.annotate(
+            _literal(text), corner_pt, xycoords="axes points", va="bottom", c=mark.colour, **font
+        )
 
 
 def _literal(text: str) -> str:

@@ -61,15 +61,13 @@ class DirectionMap:
         points_m = Paths.of(*(grid.ravel() for grid in grids[::-1])).points_m
         response = bs_response(scenario)[:, None]
         parts = np.array_split(points_m, -(-len(points_m) // 512))
-        self._waves = np.hstack(
-            [(response * irs_response(scenario, p)).astype("c8") for p in parts]
-        )
+        self.waves = np.hstack([(response * irs_response(scenario, p)).astype("c8") for p in parts])
         self._design: Scenario | None = None
 
     def shares(self, tensor: np.ndarray, design: Scenario) -> np.ndarray:
         """(azimuths, elevations), from 0 to 1."""
         if design is not self._design:
-            vectors = without_static_part(design.irs.coefficients.astype("c8") @ self._waves)
+            vectors = without_static_part(design.irs.coefficients.astype("c8") @ self.waves)
             self._vectors = (
                 vectors.conj().T / np.maximum(np.linalg.norm(vectors, axis=0), 1e-30)[:, None]
             )
@@ -77,5 +75,8 @@ class DirectionMap:
         moving = without_static_part(tensor).reshape(len(tensor), -1)
         left, sizes, _ = np.linalg.svd(moving, full_matrices=False)
         weighted = (left * sizes / max(np.linalg.norm(sizes), 1e-300)).astype("c8")
-        shares = np.sum(np.abs(self._vectors @ weighted) ** 2, axis=1)
+        return self.over_directions(np.sum(np.abs(self._vectors @ weighted) ** 2, axis=1))
+
+    def over_directions(self, shares: np.ndarray) -> np.ndarray:
+        """From one for each column of ``waves``."""
         return shares.reshape(_RINGS, len(self.azimuths_deg), -1).max(axis=0)

@@ -14,8 +14,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nfirs_blocks.model.paths import Paths
+from nfirs_blocks.results.records import source_of
 from nfirs_blocks.scenario.pose import NO_POSE, Pose
 from nfirs_blocks.scenario.scenario import Scenario
+from nfirs_blocks.streams.senders import Senders
 from nfirs_blocks.views.numbers import length_text, path_deviations, position_deviations_m
 from nfirs_blocks.views.wording import one_line, user_phrases
 
@@ -29,6 +31,7 @@ REFLECTION_COLOUR = "#0072b2"
 _NO_POINTS = np.empty((0, 2))
 _MOST_OUTSIDE_LABELS = 4
 _LONGEST_WALL_M = 1e3
+_CAPTIONED_SENDERS, _LABEL_CHARACTERS = 4, 24
 
 
 class PathMark(NamedTuple):
@@ -70,6 +73,22 @@ class Trail:
         elif not self._user_m:
             marks = path_marks(record)
             self._paths_m.extend(mark.point_m for mark in marks if mark.range_m is not None)
+
+
+class Crowd:
+    """What to draw: the last record, or for several senders ``{"senders": [record, …]}``."""
+
+    def __init__(self) -> None:
+        self._senders = Senders[Mapping[str, Any]]()
+        self.record: Mapping[str, Any] = {}
+
+    def add(self, record: Mapping[str, Any]) -> None:
+        """A named sender with no path is left out, as most are other people's devices."""
+        source, index = source_of(record), record.get("sounding")
+        is_shown = source is None or record.get("paths") or record.get("outside_paths")
+        self._senders.add(source, index, record if is_shown else None)
+        first, *others = [*self._senders.latest.values()] or [record]
+        self.record = {"sounding": index, "senders": [first, *others]} if others else first
 
 
 def axis_labels(pose: Pose) -> tuple[str, str]:
@@ -145,6 +164,8 @@ def wall_lines_m(scenario: Scenario) -> np.ndarray:
 
 def all_marks(record: Mapping[str, Any], magnify: float = 1.0) -> list[PathMark]:
     """The user first. A path that a wall explains is shown as it really ran."""
+    if "senders" in record:
+        return _sender_marks(record["senders"], magnify)
     user, paths = record.get("user") or {}, record.get("paths") or []
     marks = [*path_marks(record, magnify), *outside_marks(record)]
     if user.get("position_m") is not None:
@@ -177,9 +198,40 @@ def all_marks(record: Mapping[str, Any], magnify: float = 1.0) -> list[PathMark]
     return sorted(marks, key=lambda mark: mark.role != "user")
 
 
+def _sender_marks(records: list[Mapping[str, Any]], magnify: float) -> list[PathMark]:
+    """Only each one's user, as all their paths would hide them."""
+    return [
+        mark._replace(
+            label=_name(record) + mark.label.removeprefix("user") + _doubt(record),
+            colour=PATH_COLOURS[number % len(PATH_COLOURS)],
+        )
+        for number, record in enumerate(records)
+        for mark in all_marks(record, magnify)
+        if mark.role == "user"
+    ]
+
+
+def _name(record: Mapping[str, Any]) -> str:
+    return one_line(source_of(record) or "")[:_LABEL_CHARACTERS]
+
+
+def _headline(record: Mapping[str, Any]) -> str:
+    first, name = (user_phrases(record) or [""])[0], _name(record)
+    return f"{name}: {first.removeprefix('user, ').removeprefix('user ')}" if name else first
+
+
+def _doubt(record: Mapping[str, Any]) -> str:
+    return "" if record.get("status", "ok") == "ok" else ", not to be trusted"
+
+
 def caption(record: Mapping[str, Any], width: int) -> str:
     """What is known of the user, in a few lines of at most ``width`` characters."""
-    first, *rest = user_phrases(record) or [""]
+    if senders := record.get("senders"):
+        lines = [textwrap.shorten(_headline(each), width, placeholder=" …") for each in senders]
+        if (more := len(lines) - _CAPTIONED_SENDERS) > 0:
+            lines[_CAPTIONED_SENDERS - 1 :] = [f"and {more + 1} more senders"]
+        return "\n".join(lines)
+    first, rest = _headline(record), user_phrases(record)[1:]
     if record.get("user") and record.get("status", "ok") != "ok":
         rest.insert(0, f"{one_line(record['status'])}: not to be trusted")
     parts = first, "; ".join(rest)

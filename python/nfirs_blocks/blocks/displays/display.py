@@ -1,28 +1,32 @@
 """The base of the live displays."""
 
-from collections import deque
-from collections.abc import Mapping
+import threading
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from PyQt5 import QtCore, QtWidgets  # isort: skip (first, or pyqtgraph may pick Qt 6)
 import numpy as np
+import pmt
 import pyqtgraph
 
 from nfirs_blocks.blocks.base import Block
-from nfirs_blocks.blocks.messages import as_sounding, from_pmt
+from nfirs_blocks.blocks.messages import from_pmt
 from nfirs_blocks.errors import InputError
-from nfirs_blocks.model.sounding import Sounding
-from nfirs_blocks.scenario.scenario import Scenario
+from nfirs_blocks.streams.senders import MAX_SENDERS
 
-__all__ = ["Display", "QtCore", "QtWidgets", "pyqtgraph", "usable_sounding"]
+__all__ = ["Display", "QtCore", "QtWidgets", "apart", "pyqtgraph", "sender_of"]
 
 _REDRAW_MS, _TITLE_MARGIN_PX = 100, 60
+_SOURCE = pmt.intern("source")
 
 
-def usable_sounding(value: Any, scenario: Scenario) -> Sounding | None:
-    sounding = as_sounding(value, scenario, 0)
-    is_usable = not sounding.fault and sounding.tensor.any() and np.isfinite(sounding.tensor).all()
-    return sounding if is_usable else None
+def sender_of(message: Any) -> str | None:
+    """The ``source`` of a record or a PDU, without unpacking all of it."""
+    is_pdu = pmt.is_pair(message) and pmt.is_uniform_vector(pmt.cdr(message))
+    if not pmt.is_dict(keys := pmt.car(message) if is_pdu else message):
+        return None
+    source = pmt.dict_ref(keys, _SOURCE, pmt.PMT_NIL)
+    return pmt.symbol_to_string(source) if pmt.is_symbol(source) else None
 
 
 class _Plot(pyqtgraph.PlotWidget):
@@ -47,7 +51,7 @@ class _Plot(pyqtgraph.PlotWidget):
 class Display(Block):
     """Nothing waits for a display. Its handler only stores the message; Qt's thread reads it.
 
-    Place ``widget`` in a window.
+    The last ``kept`` messages of each sender are drawn. Place ``widget`` in a window.
     """
 
     widget: QtWidgets.QWidget
@@ -56,21 +60,29 @@ class Display(Block):
         if not QtWidgets.QApplication.instance():
             raise InputError("a display needs a QApplication: generate the flowgraph as 'QT GUI'")
         super().__init__()
-        self._latest: deque[Any] = deque(maxlen=kept)
+        self._latest: list[tuple[str | None, Any]] = []
+        self._kept, self._lock = kept, threading.Lock()
         self.add_input(port, self.store, holds_sender=False, is_raw=True)
         self._timer = QtCore.QTimer()
         self._timer.timeout.connect(self.redraw)
         self._timer.start(_REDRAW_MS)
 
     def store(self, message: Any) -> None:
-        self._latest.append(message)
+        source = sender_of(message)
+        with self._lock:
+            self._latest.append((source, message))
+            own = [number for number, (name, _) in enumerate(self._latest) if name == source]
+            if len(own) > self._kept:
+                del self._latest[own[0]]
+            del self._latest[: -self._kept * MAX_SENDERS]
 
     def draw(self, values: list[Any]) -> None:
         """Show the messages that came since the last time, oldest first."""
         raise NotImplementedError
 
     def redraw(self) -> None:
-        messages = [self._latest.popleft() for _ in range(len(self._latest))]
+        with self._lock:
+            messages, self._latest = [message for _, message in self._latest], []
         if messages and not self.has_failed:
             self.guarded(lambda: self.draw([from_pmt(message) for message in messages]))
 
@@ -95,4 +107,10 @@ class Display(Block):
         )
         legend.setText("&nbsp; ".join(keys), size=f"{self.widget.font().pointSize() - 1}pt")
         plot.layout.addItem(legend, plot.layout.rowCount(), 0, 1, 2)
-        return [plot.plot(name=name, pen=pen) for name, pen in pens.items()]
+        return [plot.plot(name=name, pen=pen, connect="finite") for name, pen in pens.items()]
+
+
+def apart(curves: Iterable[np.ndarray]) -> np.ndarray:
+    """Curves (n, 2) as one, with gaps between them."""
+    gap = np.full((1, 2), np.nan)
+    return np.vstack([np.empty((0, 2)), *(part for curve in curves for part in (gap, curve))])[1:]

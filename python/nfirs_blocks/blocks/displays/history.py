@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from nfirs_blocks.blocks.displays.display import Display
+from nfirs_blocks.blocks.displays.display import Display, apart
 from nfirs_blocks.blocks.messages import as_record
+from nfirs_blocks.results.records import source_of
 from nfirs_blocks.settings import as_integer
 
 
 class History(Display):
-    """``colours`` has that of each curve, by its name."""
+    """``colours`` has that of each curve, by its name. Each sender has its own lines."""
 
     def __init__(self, points: int, title: str, unit: str, colours: Mapping[str, str]) -> None:
         super().__init__("scores", kept=5)
@@ -32,8 +33,10 @@ class History(Display):
             record = as_record(value, "sounding", "crlb")
             if self._points and record["sounding"] < self._points[-1][0]:
                 self._points.clear()
-            self._points.append((record["sounding"], *self.figures(record)))
-        soundings, *rows = np.array(self._points, float).T
+            self._points.append((record["sounding"], source_of(record), *self.figures(record)))
+        soundings, sources, *rows = zip(*self._points, strict=True)
+        senders = [np.array([s == name for s in sources]) for name in dict.fromkeys(sources)]
         for curve, row in zip(self._curves, rows, strict=True):
-            is_known = np.isfinite(row)
-            curve.setData(soundings[is_known], row[is_known])
+            points = np.array([soundings, row], float).T
+            is_known = np.isfinite(points[:, 1])
+            curve.setData(*apart(points[is_known & is_own] for is_own in senders).T)

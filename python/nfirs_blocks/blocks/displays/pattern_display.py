@@ -42,5 +42,6 @@ class pattern_display(Display):
                 self._image.setRect(left_m, bottom_m, right_m - left_m, top_m - bottom_m)
             if record.get("gain_db") is not None:
                 rate = record.get("rate_bit_s_hz")
-                title = f"Focus: {record['gain_db']:+.1f} dB"
+                gains_db = np.ravel(record.get("gains_db", record["gain_db"]))
+                title = f"Focus: {', '.join(f'{gain_db:+.1f}' for gain_db in gains_db)} dB"
                 self.widget.show_title(title + (f", {rate:.1f} bit/s/Hz" if rate else ""))

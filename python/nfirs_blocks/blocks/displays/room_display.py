@@ -70,6 +70,7 @@ class room_display(Display):
         self._caption.setParentItem(plot.vb)
         self._paths: list[tuple[Any, ...]] = []
         self._record: Mapping[str, Any] = {}
+        self._crowd = scene.Crowd()
         self._marks: list[scene.PathMark] = []
 
         self._fitted: Viewport | None = None
@@ -84,7 +85,10 @@ class room_display(Display):
         plot.vb.sigRangeChanged.connect(lambda *_: self.guarded(self._lay_out))
 
     def draw(self, values: list[Any]) -> None:
-        self._record = record = as_record(values[-1], "paths")
+        for value in values:
+            self._crowd.add(own := as_record(value, "paths"))
+            self._trail.add(own)
+        self._record = record = self._crowd.record
         marks = scene.all_marks(record, self._magnify)
         self._marks = [mark for mark in marks if mark.role != "reflection"]
         legs_m = [
@@ -93,7 +97,6 @@ class room_display(Display):
             if mark.role == "reflection"
         ]
         self._reflections.setData(np.vstack([np.empty((0, 2)), *legs_m]))
-        self._trail.add(record)
         self._true_walls.setData(scene.true_outline_m(record))
         self._blocker.setData(scene.true_outline_m(record, "blocker_corners_m"))
         if self._fitted and self._marks:

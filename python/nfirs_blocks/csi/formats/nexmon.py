@@ -60,7 +60,7 @@ class Nexmon(RecordParser):
         seconds, ticks = struct.unpack_from(f"{self._order}II", record)
         ip = record[16 + self._link_bytes :]
         data = ip[8 + 4 * (ip[0] & 15) :] if len(ip) > 28 and ip[9] == 17 else b""
-        if len(data) < _HEAD.size or data[:2] != MAGIC:
+        if not is_datagram(data):
             raise Unreadable("they are other traffic")
         rssi_db, control, sender, _, mask, spec, chip = _HEAD.unpack_from(data)
         mask = mask if mask < 64 else mask >> 8  # routers swap its bytes
@@ -90,6 +90,10 @@ class Nexmon(RecordParser):
             return []
         kind = f"{held.tones.kind}, chain(s) {' '.join(map(str, self._chains))}"
         return [held._replace(tones=held.tones._replace(kind=kind))]
+
+
+def is_datagram(data: bytes) -> bool:
+    return len(data) >= _HEAD.size and data[:2] == MAGIC
 
 
 def pcap_record(datagram: bytes, date_s: float) -> bytes:

@@ -36,12 +36,16 @@ _LONE_STEPS = 10
 _MOST_FITS = 3
 
 
+def check_slots(scenario: Scenario) -> None:
+    if scenario.irs.slots < FEWEST_SLOTS:
+        raise InputError(f"packets need {FEWEST_SLOTS} slots or more, and do well from 64")
+
+
 class PacketSearch:
     """For one design, all of whose slots have packets."""
 
     def __init__(self, scenario: Scenario, false_alarm: float) -> None:
-        if scenario.irs.slots < FEWEST_SLOTS:
-            raise InputError(f"packets need {FEWEST_SLOTS} slots or more, and do well from 64")
+        check_slots(scenario)
         self.scenario, self._model = scenario, MeasurementModel(scenario)
         self.scan = PacketScan(self._model, false_alarm)
 
@@ -58,14 +62,14 @@ class PacketSearch:
         return Packets(values, Band(self.scenario.ofdm, count * frames), count, counts)
 
     def shows_a_path(self, packets: Packets) -> bool:
-        return bool(self._candidates(_turns_and_series(packets)[1], None))
+        return bool(self._candidates(turns_and_series(packets)[1], None))
 
     def solve(
         self, solver: Solver, packets: Packets, prior: Paths | None
     ) -> tuple[Solution, np.ndarray] | None:
         """Of the first chain, with its corrected tensor at a mean power of 1. None if no direction
         stands out."""
-        turns, series = _turns_and_series(packets)
+        turns, series = turns_and_series(packets)
         if not (found := self._candidates(series, prior)):
             return None
         lone, doubt = self._lone_fit(packets, turns, found)
@@ -132,7 +136,7 @@ class PacketSearch:
         return turns
 
 
-def _turns_and_series(packets: Packets) -> tuple[np.ndarray, list[np.ndarray]]:
+def turns_and_series(packets: Packets) -> tuple[np.ndarray, list[np.ndarray]]:
     turns = packets.band.alike(packets.values)
     tables = tables_of(packets, packets.band.turned(packets.values, turns))
     return turns, [each for table in tables for each in principal_series(table, packets.counts)]

@@ -3,11 +3,11 @@
 import os
 import re
 import select
-import tty
 from collections.abc import Collection
 
 from nfirs_blocks.hardware import clock
 from nfirs_blocks.hardware.desk.emulator import POLL_S, PanelEmulator
+from nfirs_blocks.hardware.desk.terminal import Terminal
 from nfirs_blocks.hardware.opensourceris_pattern import BAUD, from_digits, panel_states
 from nfirs_blocks.scenario.irs import Irs
 
@@ -26,16 +26,13 @@ class OpenSourceRisEmulator(PanelEmulator):
     def __init__(self, irs: Irs, lost_acks: Collection[int] = (), usb_timer_s: float = 0.0) -> None:
         self._states, self._wiring, self.digits = panel_states(irs), irs.wiring, _BLANK
         super().__init__(from_digits(_BLANK, self._states), lost_acks)
-        self._master, self._slave = os.openpty()
-        tty.setraw(self._slave)
-        os.set_blocking(self._master, False)
-        self.address, self._usb_timer_s = os.ttyname(self._slave), usb_timer_s
+        self._terminal, self._usb_timer_s = Terminal(), usb_timer_s
+        self.address, self._master = self._terminal.address, self._terminal.master
         self.start()
 
     def close(self) -> None:
         super().close()
-        os.close(self._master)
-        os.close(self._slave)
+        self._terminal.close()
 
     def serve(self) -> None:
         pending, held, due_s = b"", b"", 0.0

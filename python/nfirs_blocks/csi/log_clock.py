@@ -14,7 +14,7 @@ import numpy as np
 from nfirs_blocks.beacon.switch_log import Steps
 from nfirs_blocks.csi.heard import Heard
 from nfirs_blocks.estimators.packets.likelihood import Packets
-from nfirs_blocks.estimators.packets.scan import Candidate, PacketScan, principal_series, tables_of
+from nfirs_blocks.estimators.packets.scan import Candidate, PacketScan, principal_series, tables_of, tamed
 from nfirs_blocks.estimators.thresholds import RIVAL_NATS
 
 MOST_OFFSET_S, MOST_RATE_ERROR = 1.5, 0.05
@@ -90,7 +90,8 @@ class Evidence:
         for table in tables_of(
             packets, heard.band.turned(packets.values, heard.band.alike(packets.values))
         ):
-            table = table - table.mean(axis=0)
+            table = tamed(table)
+            table -= table.mean(axis=0)
             table = table @ np.linalg.eigh(table.T @ table)[1][:, -_COMPONENTS:]
             self._sums.append(np.pad(table.cumsum(axis=0), [(1, 0), (0, 0)]))
 

@@ -23,6 +23,7 @@ from nfirs_blocks.model.measurement import MeasurementModel
 
 _RANKS = 1, 3, 8  # magnitudes alone, a path beside a static signal, and a room
 _PEAKS_A_SERIES = 3
+_MOST_MEDIANS = 6.0  # of the distances from the middle, which is 4 deviations of a Gaussian
 _STEP_SHARES = 1 / 2, 1 / 4, 1 / 8, 1 / 16
 _NEIGHBOURS = np.array(list(itertools.product((0, -1, 1), repeat=3)))
 
@@ -101,12 +102,28 @@ def tables_of(packets: Packets, turned: np.ndarray) -> list[np.ndarray]:
 
 def principal_series(table: np.ndarray, counts: np.ndarray) -> list[np.ndarray]:
     """Sets of orthonormal series (Q, K), from a real table (Q, M). Slots with fewer packets than
-    usual are drawn towards the mean."""
+    usual are drawn towards the middle.
+
+    Some direction always explains a series that one slot rules, namely where that slot's pattern
+    happens to focus. So each is clipped to where Gaussian noise would lie.
+    """
     weights = np.minimum(counts / np.median(counts[counts > 0]), 1)[:, None]
-    table = np.sqrt(weights) * (table - np.sum(weights * table, axis=0) / weights.sum())
+    table = np.sqrt(weights) * tamed(table, counts > 0)
     vectors, values, _ = np.linalg.svd(table - table.mean(axis=0), full_matrices=False)
     most = min(np.count_nonzero(values > 1e-9 * values[0]), len(table) // 4)
+    vectors = vectors[:, : min(most, _RANKS[-1])]
+    middles = np.median(vectors[counts > 0], axis=0)
+    reaches = _MOST_MEDIANS * np.median(np.abs(vectors[counts > 0] - middles), axis=0)
+    vectors = vectors.clip(middles - reaches, middles + reaches)
+    vectors = np.linalg.qr(vectors - vectors.mean(axis=0))[0]
     return [vectors[:, :rank] for rank in sorted({min(rank, most) for rank in _RANKS} - {0})]
+
+
+def tamed(table: np.ndarray, is_known: np.ndarray | slice = slice(None)) -> np.ndarray:
+    """Less its median, and with no row far longer than the rest, as a collision's would be."""
+    table = table - np.median(table[is_known], axis=0)
+    lengths = np.linalg.norm(table, axis=1, keepdims=True) + 1e-100
+    return table * np.minimum(_MOST_MEDIANS * np.median(lengths[is_known]) / lengths, 1)
 
 
 def _nats(share: float, series: np.ndarray) -> float:

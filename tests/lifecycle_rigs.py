@@ -2,7 +2,7 @@
 
 import os
 import threading
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import numpy as np
 from gnuradio import blocks, gr
@@ -14,9 +14,12 @@ from nfirs_blocks.beacon import waveform
 from nfirs_blocks.blocks.base import QUEUE_LIMIT, Block
 from nfirs_blocks.blocks.streams import ChunkSource
 from nfirs_blocks.hardware import clock
+from nfirs_blocks.hardware.desk.esp32_emulator import Esp32Emulator
 from nfirs_blocks.hardware.desk.opensourceris_emulator import USB_TIMER_S, OpenSourceRisEmulator
 from nfirs_blocks.hardware.desk.radios import carried
+from nfirs_blocks.hardware.desk.zmq_emulator import ZmqEmulator
 from nfirs_blocks.simulation.live_air import LiveAir
+from packet_cases import ESP32, USERS_M, esp32_receiver
 from simulated_clock import SimulatedClock, on_simulated_clock
 
 SOUNDINGS = 40
@@ -328,6 +331,44 @@ class Beacon(Rig):
         flags = "--switch-log=run.csv", "--paths=1", "--json"
         replayed = run_nfirs("estimate", "run.sigmf-meta", *flags, cwd=self.folder).stdout
         assert len(json_lines(replayed)) >= len(records)
+
+
+class Packets(Rig):
+    holds = ("packet_source",)
+    soundings, halts, counts_on = 3, (1,), False
+
+    def build(self):
+        scenario = nfirs.vary_scenario(ESP32, {"irs.slots": 24, "irs.ny": 6, "irs.nz": 4})
+        panel = self.enter_context(closing(ZmqEmulator(scenario.irs)))
+        board = self.enter_context(closing(Esp32Emulator(esp32_receiver(scenario, 1), panel)))
+        source = nfirs.packet_source(
+            scenario,
+            board.address,
+            address=panel.address,
+            soundings=self.soundings,
+            record=self.folder / "run",
+            source=next(iter(USERS_M)),
+            dwell_s=0.04,
+            timeout_s=10,
+        )
+        self.join(source, PDUS, Heard(), ESTIMATES, self.probe)
+
+    def check(self, records):
+        assert nfirs.open_capture(self.folder / "run").count == len(records)
+
+
+class Heard(Block):
+    """In place of an estimator, as a busy machine may lose any share of a live link's packets."""
+
+    def __init__(self):
+        super().__init__()
+        self.add_input("pdus", self._on_sounding)
+        self.add_output("estimates")
+
+    def _on_sounding(self, sounding):
+        status = "invalid" if sounding.fault else "ok"
+        record = {"sounding": sounding.index, "status": status, "reason": sounding.fault}
+        self.publish("estimates", record)
 
 
 RIGS = Rig.__subclasses__()

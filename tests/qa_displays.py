@@ -1,14 +1,22 @@
 """The displays in the showcase's real window, and Companion, under Xvfb."""
 
 import json
+import math
 import os
 import subprocess
 import sys
+from contextlib import closing
 
+import numpy as np
 import pytest
 
+import nfirs_blocks as nfirs
 from helpers import ROOT, run_nfirs
 from nfirs_blocks.cli.companion import tool_environment
+from nfirs_blocks.control.focus import received_power
+from nfirs_blocks.hardware.desk.esp32_emulator import Esp32Emulator
+from nfirs_blocks.hardware.desk.zmq_emulator import ZmqEmulator
+from packet_cases import ESP32, USERS_M, esp32_receiver
 
 DRIVE_SHOWCASE = """
 import json, sys
@@ -148,6 +156,38 @@ values = {name: np.array(probe.data()) for name, probe in probes.items()}
 print(json.dumps({name: float(np.median(v[len(v) // 2 :])) for name, v in values.items()}))
 """
 
+DRIVE_PACKETS = """
+import json, sys
+import numpy as np
+from PyQt5 import Qt
+application = Qt.QApplication([])
+import nfirs_blocks as nfirs
+from packets import packets, snippets_main_after_init
+window = packets(csi=sys.argv[1], panel=sys.argv[2], focus_hold_s=1, results="r.jsonl")
+snippets_main_after_init(window)
+more = nfirs.delay_display("esp32"), nfirs.singular_display("esp32")
+for display in more:
+    window.msg_connect(window.rx, "pdus", display, "pdus")
+window.show()
+window.start()
+while len(window.room._marks) < 2 or "," not in window.phases.widget.title:
+    application.processEvents(Qt.QEventLoop.WaitForMoreEvents)
+window.stop()
+window.wait()
+for display in (window.counters, window.directions, *more):
+    display.redraw()
+    assert not display.has_failed
+bars = window.top_scroll.horizontalScrollBar(), window.top_scroll.verticalScrollBar()
+print(json.dumps({
+    "labels": [label.toPlainText() for _, _, label in window.room._paths],
+    "senders": window.counters.labels["senders"].text(),
+    "lost": window.counters._sequence.lost + window.counters._sequence.restarts,
+    "titles": [display.widget.title for display in (window.directions, *more)],
+    "scrolls": [bar.maximum() for bar in bars],
+    "state": np.sign(window.rx._focus.real).tolist(),
+}))
+"""
+
 OPEN_IN_COMPANION = """
 import gi, itertools, json, pathlib, sys
 import numpy as np
@@ -283,6 +323,23 @@ def test_focus_makes_the_link_work_and_gains_what_was_predicted(tmp_path, on_scr
     assert seen["measured_db"] == pytest.approx(seen["predicted_db"], abs=1)
     assert seen["predicted_db"] > 18
     assert seen["focused_rate"] < 1e-4 < 5e-3 < seen["unfocused_rate"]
+
+
+def test_the_packets_example_shows_and_serves_every_sender(tmp_path, on_screen):
+    run_nfirs("grc", "--compile", tmp_path, "packets")
+    with closing(ZmqEmulator(ESP32.irs)) as panel:
+        with closing(Esp32Emulator(esp32_receiver(), panel)) as board:
+            seen = on_screen(DRIVE_PACKETS, board.address, panel.address)
+        state = panel.state_at(math.inf)
+    assert state.real.round().tolist() == seen["state"]
+    for source, place_m in USERS_M.items():
+        assert any(label.startswith(source) for label in seen["labels"])
+        assert source in seen["senders"]
+        user, beam = nfirs.Paths.at(place_m), np.ones(1)
+        usual = np.mean([received_power(ESP32, user, row, beam) for row in ESP32.irs.schedule])
+        assert received_power(ESP32, user, state, beam) > 10 * usual
+    assert all(title.endswith("3 senders") for title in seen["titles"])
+    assert (seen["lost"], seen["scrolls"]) == (0, [0, 0])
 
 
 def test_every_example_opens_tidily_in_companion(on_screen):

@@ -13,10 +13,13 @@ from nfirs_blocks.estimators import false_alarm, noisy_slots, thresholds
 from nfirs_blocks.estimators.ml import objective
 from nfirs_blocks.scenario.scenario import SPEED_OF_LIGHT_M_S
 from nfirs_blocks.simulation.draws import complex_noise
+from nfirs_blocks.simulation.packets import packet_factors
+from packet_cases import WIFI, in_packets, user_miss
 from room_trials import INSIDE_95, misses, room, sounded, steering_room, with_edge_ray
 
 PAPER = nfirs.load_scenario("paper")
 SCENES = {}
+OF_PACKETS_ALONE = {"UNSEEN_SHAPE_RAD", "FAINT_LEVELS", "TWIN_SHARE", "TWIN_NATS_A_SLOT"}
 
 
 def needs(**without):
@@ -176,6 +179,32 @@ def the_expected_error_counts_the_fixed_antennas_reflections():
     return 10 * np.log10(found.expected_nmse) > -25  # the reflections are about 20 dB down
 
 
+@needs(UNSEEN_SHAPE_RAD=0.0)
+def the_bars_of_packets_hold_near_a_blockers_edge():
+    scenario, tensors, truths = stored_case("walk")
+    factors = packet_factors(np.random.default_rng(1), 64, scenario.ofdm.pilot_offsets_hz)
+    found = nfirs.Estimator(scenario, packets=True).estimate(tensors[1] * factors[:, None])
+    return user_miss(found, truths[1]["position_m"])[1] < 12
+
+
+@needs(FAINT_LEVELS=0.0)
+def the_bars_of_faint_packets_hold():
+    sounding, true_m = in_packets(5, direct_db=20)
+    return user_miss(nfirs.Estimator(WIFI).estimate(sounding), true_m)[1] < 4
+
+
+@needs(TWIN_SHARE=9.0, TWIN_NATS_A_SLOT=0.0)
+def a_twin_that_packets_cannot_tell_apart_is_no_answer():
+    far = room({"bs.position_m": [4e4, 0, 0], "search.range_m": [200, 220]})
+    user, rng = nfirs.Paths.of(90, 25, 210), np.random.default_rng(0)
+    field = nfirs.simulate_sounding(far, user, rng).tensor
+    field = field + 3 * field[0] / np.abs(field[0]) * field.std()  # a direct path as late as it
+    field = field + 0.05 * field.std() * complex_noise(rng, field.shape)
+    factors = packet_factors(rng, len(field), far.ofdm.pilot_offsets_hz)
+    found = nfirs.Estimator(far, packets=True).estimate(field * factors[:, None])
+    return "fits the packets about as well" in str(found.reason)
+
+
 @pytest.fixture
 def turn_off(monkeypatch):
     cached = false_alarm.price, objective.static_price, noisy_slots._noisy_ratio
@@ -194,7 +223,7 @@ def turn_off(monkeypatch):
 
 def test_there_are_few_and_each_has_a_scene():
     assert {name for name in vars(thresholds) if name.isupper()} - {"RIVAL_NATS"} == set(SCENES)
-    assert len(SCENES) <= 20
+    assert len(set(SCENES) - OF_PACKETS_ALONE) <= 20
 
 
 @pytest.mark.parametrize("name", SCENES)

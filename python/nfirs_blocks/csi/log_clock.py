@@ -14,7 +14,13 @@ import numpy as np
 from nfirs_blocks.beacon.switch_log import Steps
 from nfirs_blocks.csi.heard import Heard
 from nfirs_blocks.estimators.packets.likelihood import Packets
-from nfirs_blocks.estimators.packets.scan import Candidate, PacketScan, principal_series, tables_of, tamed
+from nfirs_blocks.estimators.packets.scan import (
+    Candidate,
+    PacketScan,
+    principal_series,
+    tables_of,
+    tamed,
+)
 from nfirs_blocks.estimators.thresholds import RIVAL_NATS
 
 MOST_OFFSET_S, MOST_RATE_ERROR = 1.5, 0.05

@@ -23,7 +23,9 @@ from nfirs_blocks.model.measurement import MeasurementModel
 
 _RANKS = 1, 3, 8  # magnitudes alone, a path beside a static signal, and a room
 _PEAKS_A_SERIES = 3
-_MOST_MEDIANS = 6.0  # of the distances from the middle, which is 4 deviations of a Gaussian
+_MOST_MEDIANS = 4.0  # of the rows' lengths; a path with no direct signal seldom passes it
+_MOST_LEVERAGE = 6  # over K, times Q; Gaussian noise passes it in one to eight slots of a hundred
+_SPREADING_ROUNDS = 6
 _STEP_SHARES = 1 / 2, 1 / 4, 1 / 8, 1 / 16
 _NEIGHBOURS = np.array(list(itertools.product((0, -1, 1), repeat=3)))
 
@@ -102,21 +104,28 @@ def tables_of(packets: Packets, turned: np.ndarray) -> list[np.ndarray]:
 
 def principal_series(table: np.ndarray, counts: np.ndarray) -> list[np.ndarray]:
     """Sets of orthonormal series (Q, K), from a real table (Q, M). Slots with fewer packets than
-    usual are drawn towards the middle.
-
-    Some direction always explains a series that one slot rules, namely where that slot's pattern
-    happens to focus. So each is clipped to where Gaussian noise would lie.
-    """
+    usual are drawn towards the middle."""
     weights = np.minimum(counts / np.median(counts[counts > 0]), 1)[:, None]
     table = np.sqrt(weights) * tamed(table, counts > 0)
     vectors, values, _ = np.linalg.svd(table - table.mean(axis=0), full_matrices=False)
     most = min(np.count_nonzero(values > 1e-9 * values[0]), len(table) // 4)
-    vectors = vectors[:, : min(most, _RANKS[-1])]
-    middles = np.median(vectors[counts > 0], axis=0)
-    reaches = _MOST_MEDIANS * np.median(np.abs(vectors[counts > 0] - middles), axis=0)
-    vectors = vectors.clip(middles - reaches, middles + reaches)
-    vectors = np.linalg.qr(vectors - vectors.mean(axis=0))[0]
-    return [vectors[:, :rank] for rank in sorted({min(rank, most) for rank in _RANKS} - {0})]
+    ranks = sorted({min(rank, most) for rank in _RANKS} - {0})
+    return [_spread(vectors[:, :rank]) for rank in ranks]
+
+
+def _spread(series: np.ndarray) -> np.ndarray:
+    """With no slot's leverage far above the mean of K/Q. Some direction always explains a series
+    that one slot rules, namely where that slot's pattern happens to focus."""
+    slots, rank = series.shape
+    most = min((rank + _MOST_LEVERAGE) / slots, 1 / 2)
+    for _ in range(_SPREADING_ROUNDS):
+        leverages = np.sum(series**2, axis=1, keepdims=True).clip(most, 1 - 1e-9)
+        if leverages.max() < 1.1 * most:
+            break
+        scales = np.sqrt(most * (1 - leverages) / (leverages * (1 - most)))
+        series = (series - np.median(series, axis=0)) * scales
+        series = np.linalg.qr(series - series.mean(axis=0))[0]
+    return series
 
 
 def tamed(table: np.ndarray, is_known: np.ndarray | slice = slice(None)) -> np.ndarray:

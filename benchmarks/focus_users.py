@@ -44,7 +44,8 @@ def annealed(channels, rng):
 
 
 def rows(flags):
-    scenario, tensors, walk = walk_soundings(next(flags.cases.glob("walk/*.npz")), 64, flags.seed)
+    path = next(flags.cases.glob("walk/*.npz"))
+    scenario, tensors, walk = walk_soundings(path, flags.slots, flags.seed)
     rng, estimator = np.random.default_rng(flags.seed), nfirs.Estimator(scenario)
     channels, clear = walk["H"] * walk["G"][0], np.flatnonzero(~walk["blocked"])
     through = (scenario.irs.schedule @ channels)[:, None, :, None]
@@ -73,6 +74,7 @@ def rows(flags):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=20)
+    parser.add_argument("--slots", type=int, default=64)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--cases", type=Path, required=True)
     show(HEAD, list(rows(parser.parse_args())), digits=2)

@@ -62,7 +62,8 @@ def test_a_cards_other_chains_are_references(tmp_path, name, rng):
     card, count = CARDS[name], 64 * 4
     offsets_hz, user = 312.5e3 * card.listed, nfirs.Paths.at(USERS_M[FIRST])
     scenario = with_pilots(ESP32.carrier_hz + offsets_hz, ESP32)
-    tensor = nfirs.Simulator(scenario, {"direct_path_db": 15, "coupling": 0}).sounding(user, rng, 20).tensor
+    simulator = nfirs.Simulator(scenario, {"direct_path_db": 15, "coupling": 0})
+    tensor = simulator.sounding(user, rng, 20).tensor
     chains = np.ones((count, card.chains, len(offsets_hz)), complex)
     chains[:, 1] = tensor[:, 0].repeat(4, axis=0) / np.abs(tensor).mean()
     chains *= 40 * packet_factors(rng, count, offsets_hz)[:, None]

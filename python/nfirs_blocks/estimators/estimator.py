@@ -22,8 +22,8 @@ from nfirs_blocks.estimators.interface import Options
 from nfirs_blocks.estimators.lone_path import LonePath
 from nfirs_blocks.estimators.packets.estimator import LOOKS_LIKE_PACKETS, PacketEstimator
 from nfirs_blocks.estimators.phase_errors import PhaseErrors, with_any_errors
-from nfirs_blocks.estimators.report import FOLLOWS_NO_PATH, Reporter, without_paths
-from nfirs_blocks.estimators.solution import NO_DIRECTION, Solution
+from nfirs_blocks.estimators.report import Reporter, without_paths
+from nfirs_blocks.estimators.solution import Solution
 from nfirs_blocks.estimators.solver import Solver, make_solver
 from nfirs_blocks.kernels.jacobian import energy
 from nfirs_blocks.model.paths import Paths
@@ -244,11 +244,10 @@ class Estimator:
 
 
 def _may_be_packets(sounding: Sounding, estimate: Estimate) -> bool:
-    """Whether a tensor that no receiver of ours made is strong, and yet follows no path."""
+    """Whether a tensor that no receiver of ours made is strong, and yet mostly follows no path."""
     if estimate.status != "poor_fit" or sounding.link or sounding.phase_steps_rad is not None:
         return False
-    reason = str(estimate.reason)
-    return not estimate.paths or NO_DIRECTION in reason or FOLLOWS_NO_PATH in reason
+    return not estimate.all_paths or (estimate.model.get("diffuse_db") or 0) > 0
 
 
 def _unusable(sounding: Sounding, tensor: np.ndarray) -> Estimate:

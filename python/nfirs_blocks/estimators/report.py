@@ -29,7 +29,6 @@ from nfirs_blocks.model.scoring import decibels
 from nfirs_blocks.model.sounding import Sounding
 from nfirs_blocks.scenario.scenario import Scenario
 
-FOLLOWS_NO_PATH = "of the signal follows no path"
 _CAUSES = "check irs.order, irs.states and bs, or let nfirs calibrate --positions find them"
 
 
@@ -73,7 +72,7 @@ class Reporter:
         whole = _as_reported(whole, solution, sounding, noise_variance)
         first, share, diffuse_share = first_arrival(solution, whole, energies)
         if diffuse_share > MOST_DIFFUSE_SHARE:
-            warning = warning or f"{diffuse_share:.0%} {FOLLOWS_NO_PATH}: {_CAUSES}"
+            warning = warning or f"{diffuse_share:.0%} of the signal follows no path: {_CAUSES}"
         inside, edges = self._inside(fit.coordinates)
         outside = [path for path in range(fit.size) if path not in inside]
         bound = whole.of_paths(np.array(inside, int)) if outside else whole

@@ -93,6 +93,15 @@ def test_a_clock_may_wrap_or_be_damaged_but_not_start_again(name):
         times_s(9 * 10**7, 9 * 10**7 + 1000, 1000, 2000)
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "lost"),
+    [(b",3500,", b",3,500,", 1), (b"CSI_DATA,1,", b"CSI_D", 1), (b"-50,", b"-50.0,", 0)],
+)
+def test_an_altered_line_is_read_rightly_or_counted(old, new, lost):
+    packets, stream = read(LOGS["esp-csi"].replace(old, new))
+    assert (len(packets), stream.passed_over.total()) == (6 - lost, lost)
+
+
 @pytest.mark.parametrize("encoding", ["utf-16", "utf-8-sig"])
 def test_a_terminals_log_from_windows(encoding):
     text = "I (31) boot: \x1b[0m\r\n" + LOGS["esp-csi"].decode().replace("CSI_", "[12:00:01] CSI_")

@@ -31,6 +31,7 @@ _NUMBERS = (
 )
 _NEWER_CHIPS_COLUMNS = 14
 _START, _LINE_END = re.compile(r"CSI_DATA\"?\s*[,;\t]"), re.compile(r"[\r\n]")
+_LIST_END = re.compile(r"\d[ ,]-?\d+ ?\]")
 _MARKS = str.maketrans({";": ",", "\t": ",", '"': None, "\N{MINUS SIGN}": "-"})
 _ADDRESS = re.compile(r"[0-9a-f]{2}(:[0-9a-f]{2}){5}")
 _LEGACY_VALUES, _WIDE_VALUES = 128, 256
@@ -84,7 +85,10 @@ class Esp32(Parser):
         for line in lines:
             if self._is_header(line):
                 continue
-            for record in _START.split(line)[1:]:  # a cut line runs on into the next
+            before, *records = _START.split(line)  # a cut line runs on into the next
+            if _LIST_END.search(before):
+                self.passed_over[CUT] += 1
+            for record in records:
                 try:
                     yield self._packet(record.translate(_MARKS))
                 except Unreadable as cause:
@@ -100,7 +104,7 @@ class Esp32(Parser):
         first = next((n for n, name in enumerate(names) if name.endswith("type")), 0)
         last = next((n for n, name in enumerate(names) if name in ("data", "csi_data")), 0)
         if {"mac", *_NUMBERS} <= set(own := tuple(names[first:last])):
-            self._columns[len(own)], self._header = own, line
+            self._columns, self._header = {len(own): own}, line
         return True
 
     def _packet(self, record: str) -> Packet:
@@ -112,7 +116,10 @@ class Esp32(Parser):
         if len(cells) == _NEWER_CHIPS_COLUMNS:
             raise Unreadable("they are from an ESP32-C5 or C6, whose subcarriers are not known")
         named = dict(zip(self._columns.get(len(cells), ()), cells, strict=True))
-        rssi, mode, is_wide, stbc, channel, side, time_us, count = (int(named[n]) for n in _NUMBERS)
+        if not self._header and cells[1].strip().isdigit() != ("first_word" in named):
+            raise Unreadable(DAMAGED)  # a stray comma has made it look like the other firmware's
+        wholes = (_whole(named[name]) for name in _NUMBERS)
+        rssi, mode, is_wide, stbc, channel, side, time_us, count = wholes
         numbers = np.array(list(map(int, listed.replace(",", " ").split())), float)
         source = named["mac"].strip().lower()
         is_whole = len(numbers) in (count, _LEGACY_VALUES) and len(numbers) >= _LEGACY_VALUES
@@ -126,6 +133,13 @@ class Esp32(Parser):
         values = (numbers[1::2] + 1j * numbers[::2])[None, places]
         date_s = _date_s(tail) or _date_s(named.get("real_timestamp", ""))
         return Packet(time_us * 1e-6, source, tones, values, rssi, date_s)
+
+
+def _whole(cell: str) -> int:
+    """A table that was saved again may have it as 128.0."""
+    if not (number := float(cell)).is_integer():
+        raise Unreadable(DAMAGED)
+    return int(number)
 
 
 def _date_s(cell: str) -> float | None:

@@ -95,7 +95,7 @@ def test_a_clock_may_wrap_or_be_damaged_but_not_start_again(name):
 
 @pytest.mark.parametrize(
     ("old", "new", "lost"),
-    [(b",3500,", b",3,500,", 1), (b"CSI_DATA,1,", b"CSI_D", 1), (b"-50,", b"-50.0,", 0)],
+    [(b",3500,", b",3,500,", 1), (b"CSI_DATA,1,", b"CSI_D", 1), (b"5f,-50,", b"5f,-50.0,", 0)],
 )
 def test_an_altered_line_is_read_rightly_or_counted(old, new, lost):
     packets, stream = read(LOGS["esp-csi"].replace(old, new))

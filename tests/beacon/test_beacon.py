@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import firwin, lfilter
 
 import nfirs_blocks as nfirs
 from helpers import json_lines, run_nfirs
@@ -13,6 +14,7 @@ from nfirs_blocks.beacon.switch_log import parse_switch_log, soundings_in
 from nfirs_blocks.estimators import chained_phase
 from nfirs_blocks.ofdm.designs import DesignBook
 from nfirs_blocks.simulation.beacon_run import BeaconRun
+from nfirs_blocks.simulation.draws import complex_noise
 from nfirs_blocks.simulation.oscillator import Oscillator
 
 PANEL = nfirs.load_scenario("opensourceris")
@@ -68,8 +70,6 @@ def test_an_aimed_schedule_is_not_taken_for_an_agc(rng):
 
 @pytest.mark.parametrize("memory", [30, 10_000])
 def test_an_agc_is_borne_or_named(recording, memory):
-    from scipy.signal import lfilter
-
     samples, switches = recording
     level = lfilter([1 / memory], [1, 1 / memory - 1], np.abs(samples), zi=[abs(samples[0])])[0]
     sounding = received(samples / level, switches)
@@ -78,13 +78,75 @@ def test_an_agc_is_borne_or_named(recording, memory):
         assert_found(sounding, 0.1)
 
 
+def clipped(samples, rail):
+    return samples.real.clip(-rail, rail) + 1j * samples.imag.clip(-rail, rail)
+
+
+def half_out_of_band(samples):
+    shifted = samples * np.exp(2j * np.pi * 0.4 * np.arange(len(samples)))
+    return lfilter(firwin(31, 0.72), 1, shifted)
+
+
+def with_bursts(samples, count, level_db):
+    rng, samples = np.random.default_rng(0), samples.copy()
+    scale = samples.std() * 10 ** (level_db / 20)
+    for start in rng.integers(len(samples) - 1000, size=count):
+        samples[start : start + 1000] += scale * complex_noise(rng, (1000,))
+    return samples
+
+
+def with_spur(samples, subcarriers, level_db):
+    turns = subcarriers * np.arange(len(samples)) / 64
+    return samples + samples.std() * 10 ** (level_db / 20) * np.exp(2j * np.pi * turns)
+
+
+def timed(log, change):
+    return [switch._replace(time_s=change(switch.time_s)) for switch in log]
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda x, log: (with_bursts(x, 1, 10), log),
+        lambda x, log: (with_bursts(x, 200, 25), log),
+        lambda x, log: (with_spur(x, 3.5, -6), log),
+        lambda x, log: (with_spur(with_spur(x, -20.13, 10), 8.1, 0), log),
+        lambda x, log: (x * np.exp(2j * np.pi * 0.42 * np.arange(len(x))), log),
+        lambda x, log: (x, timed(log, lambda t: 1e3 * t)),
+        lambda x, log: (x, timed(log, lambda t: t + 1.1)),
+        lambda x, log: (x, timed(log, lambda t: 0.96 * t)),
+        lambda x, log: (x, timed(log, lambda t: t + 1.7e9)),
+    ],
+    ids=["burst", "traffic", "spur", "spurs", "76 ppm", "ms", "1 s off", "planned", "clock"],
+)
+def test_what_is_ordinary_on_a_bench_does_no_harm(recording, spoil):
+    assert_found(received(*spoil(*recording)), 0.05)
+
+
+def test_a_log_may_have_dates_and_count_the_time_of_a_gap(recording):
+    (samples, log), date_s = recording, 1_741_083_300
+    chunks = [
+        nfirs.SampleChunk(samples[:9000].astype("c8"), (date_s, 0.0)),
+        nfirs.SampleChunk(samples[9000:].astype("c8"), (date_s + 7, 0.009)),
+    ]
+    zone_s = 3600
+    (sounding,) = BeaconReceiver(PANEL).receive(chunks, timed(log, (date_s + zone_s + 7.0).__add__))
+    assert_found(sounding, 0.02)
+
+
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
         (lambda x, log: (np.delete(x, slice(900_000, 900_037)), log), "breaks off"),
         (lambda x, log: (x[:1_200_000], log), "samples run from 0 to 1.2 s"),
         (lambda x, log: (x, log[:40]), "only 40 of its 64 slots"),
-        (lambda x, log: (x, [s._replace(time_s=1e3 * s.time_s) for s in log]), "in seconds"),
+        (lambda x, log: (np.delete(x, slice(900_000, 925_600)), log), "1 slot(s) were lost"),
+        (lambda x, log: (np.delete(x, slice(1_650_000, 1_701_200)), log), "were lost"),
+        (lambda x, log: (np.r_[x[:1_100_000], x[1_074_400:]], log), "1 slot(s) were repeated"),
+        (lambda x, log: (clipped(x, 0.3 * x.std()), log), "the receiver clips"),
+        (lambda x, log: (x * (np.arange(len(x)) % 131072 < 32768), log), "transmitter stalls"),
+        (lambda x, log: (x * (1 + 0.8 * np.sin(np.arange(len(x)) / 8e3)), log), "is moving"),
+        (lambda x, log: (half_out_of_band(x), log), "only some of the beacon's tones"),
         (lambda x, log: (np.random.default_rng(0).permutation(x), log), "beacon"),
         (lambda x, log: (np.resize(nfirs.beacon_samples(PANEL), len(x)), log), "do not show"),
     ],
@@ -114,6 +176,15 @@ def test_a_log_keeps_every_try_and_starts_again():
     first, second = soundings_in(rows)
     assert (first.first_s.tolist(), first.last_s.tolist()) == ([0.5, 0.6], [0.5, 0.7])
     assert second.slots.tolist() == [0]
+
+
+@pytest.mark.parametrize(("heading", "end", "unit_s"), [("time_s", ",", 1), ("t (ms)", ",7", 1e-3)])
+def test_a_long_log_is_read_as_a_short_one(heading, end, unit_s):
+    rows = "".join(f"{n},{n % 8}{end}\n" for n in range(60_000))
+    switches = parse_switch_log(f"{heading},slot,design\n{rows}", 8)
+    assert switches[-1] == (pytest.approx(59_999 * unit_s), 7, 7 if end[1:] else None)
+    with pytest.raises(nfirs.InputError, match="does not rise in line 60002"):
+        parse_switch_log(f"{heading},slot,design\n{rows}5,0{end}", 8)
 
 
 @given(st.text('time_s,lo;\n\t .-e0123456789#"', max_size=60))

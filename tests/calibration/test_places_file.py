@@ -17,6 +17,12 @@ from nfirs_blocks.calibration.places_file import parse_places, read_places
         "Lab 2\n\nname\tZ (m)\tX (m)\tY (m)\na\t0\t1.5\t−0.25\nb\t.1\t2\t1\n".encode("utf-16"),
         b"# x_m y_m z_m\n 1.5e0  -0.25 0\n# moved the tripod\n2 1 0.1 \n",
         b'"x_cm","y_cm","z_mm","note"\n150,-25,0,"door, open"\n200,100,100\n',
+        "name,x,y,z\nTür,1.5,-0.25,0\nB,2,1,0.1\nTotal,3.5,0.75,0.1\n".encode("cp1252"),
+        b"Places in cm, panel at 1.2 m\nx,y,z\n150,-25,0\n200,100,10\n",
+        b"Measured in the lab by M. Ruiz\nx,y,z\n1.5,-0.25,0\n2,1,0.1\n",
+        b"x,y,z\ncm,[cm],mm\n150,-25,0\n200,100,100\n",
+        b"x;y;z\n1,5 m;-25 cm;0\n2m;1000 mm;0,1\n",
+        b"x (ft),y_in,z in cm\n4.92126,-9.84252,0\n6.56168,39.37008,10\n",
     ],
 )
 def test_places_as_people_save_them(tmp_path, raw):

@@ -27,6 +27,17 @@ ONE, OTHER = [-51.5, -60.25, -48.0, -55.5], [-41.0, -43.5, -40.5, -47.0]
         (",0,1,2,3\n0,-51.5,-60.25,-48,-55.5\n1,-41,-43.5,-40.5,-47\n", [ONE, OTHER]),
         ("slot,dbm\n0,-51.5\n1,\n2,-48\n3,-55.5\n", [[-51.5, np.nan, -48, -55.5]]),
         ("-51.5 dBm\n-60.25 dBm\n-48 dBm\n-55.5 dBm\n", [ONE]),
+        ("slot,signal\n0,-51.5 dBm\n1,-60.25dBm\n2,-48 dBm\n3,-55.5 dBm\n", [ONE]),
+        ("1.5 mW\n800 uW\n2 mW\n0.001 W\n", [[1.5, 0.8, 2, 1]]),
+        ("slot,signal,noise_dbm\n0,-51.5,-91\n1,-60.25,-93\n2,-48,-90\n3,-55.5,-92\n", [ONE]),
+        ("index,slot,rssi\n0,0,-51.5\n1,2,-48\n2,1,-60.25\n3,3,-55.5\n", [ONE]),
+        ("slot,rssi\n0,-51\n0,-52\n0,0\n2,-48\n3,127\n3,-55.5\n", [[-51.5, np.nan, -48, -55.5]]),
+        ("slot,rssi\n1,-51.5\n2,9.91e37\n3,-48\n4,-55.5\n", [[-51.5, np.nan, -48, -55.5]]),
+        ("slot,rssi_a,rssi_b\n0,-51,-52\n1,-60,-60.5\n2,-47,-49\n3,-55,-56\n", [ONE]),
+        (
+            "slot,rssi_a,rssi_b\n0,-51.5,-41\n1,-60.25,-43.5\n2,-48,-40.5\n3,-55.5,-47\n",
+            [ONE, OTHER],
+        ),
     ],
 )
 def test_tables_as_people_write_them(tmp_path, text, wanted):
@@ -39,7 +50,8 @@ def test_tables_as_people_write_them(tmp_path, text, wanted):
     [
         ("1\n5\n3\n", "for each of 4 slots"),
         ("a,b\n1,5\n3,2\n2,6\n4,1\n", "--array"),
-        ("slot,dbm\n0,1\n1,4\n1,2\n3,3\n", "once a sounding"),
+        ("slot,dbm\n0,1\n1,4\n9,2\n3,3\n", "has only 4"),
+        ("slot,noise_dbm\n0,-91\n1,-93\n2,-90\n3,-92\n", "no column of readings"),
         ("power\n", "no numbers"),
     ],
 )
@@ -47,6 +59,21 @@ def test_an_unclear_table_is_refused(tmp_path, text, cause):
     (path := tmp_path / "p.csv").write_text(text)
     with pytest.raises(nfirs.InputError, match=cause):
         read_power(path, 4)
+
+
+def test_a_stated_unit_must_be_the_given_one(tmp_path):
+    (path := tmp_path / "p.csv").write_text("rssi_dbm\n-51\n-60\n-48\n-55\n")
+    with pytest.raises(nfirs.InputError, match="in dB: give --power db"):
+        read_power(path, 4, unit="linear")
+
+
+@pytest.mark.parametrize("row", ["{},{}", "ab;{};{} dBm", "{} {}"])
+def test_a_long_table_is_read_as_a_short_one(rng, row):
+    """Its later blocks take a quicker way."""
+    values = np.column_stack([np.arange(60_000) % 64, rng.integers(-90, -30, 60_000)])
+    lines = [row.format(*pair) for pair in values.tolist()]
+    lines[50_000:50_000] = "# a comment", ""
+    np.testing.assert_array_equal(number_table("\n".join(lines)).values[:, -2:], values)
 
 
 def test_complex_values_are_no_powers(tmp_path):

@@ -101,7 +101,7 @@ def test_readings_that_follow_no_pattern_are_never_ok(rng):
     draws = [rng.exponential(size=64) for _ in range(15)] + [rng.normal(size=64) for _ in range(5)]
     assert "ok" not in {estimator.estimate(readings).status for readings in draws}
     assert estimator.estimate(np.ones(64)).status == "no_signal"
-    assert estimator.estimate(np.append(draws[0][1:], np.nan)).status == "invalid"
+    assert estimator.estimate(np.append(draws[0][:15], [np.nan] * 49)).status == "invalid"
 
 
 def test_a_twin_that_nothing_tells_apart_is_named(rng):

@@ -17,7 +17,7 @@ _MOST_NAMED_COLUMNS = 8
 
 def list_text(path: Path) -> Arrays:
     """The whole table has no name. A first column that only counts the rows is left out of it."""
-    values, headings = number_table(
+    values, headings, _ = number_table(
         read_text(path, MAX_TEXT_BYTES, legacy="cp1252"), is_strict=True
     )
     is_count = values.shape[1] > 1 and bool(np.all(np.diff(values[:, 0]) == 1))

@@ -21,9 +21,17 @@ _LEAST_SWELL, _MOST_SAG = 0.25, 0.3
 # A step that was too small to be seen is lost altogether.
 _UNSEEN_VARIANCE = 4.0
 _BROKEN_SHARE = 0.15
-_BROKEN = "the beacon breaks off: a radio lost samples, or something interfered"
+_BROKEN = (
+    "the beacon breaks off: a radio lost samples, the transmitter stalled, or something interfered "
+    "for most of a slot"
+)
+_UNSTEADY = (
+    "the level changes within the slots: somebody is moving, or the log does not match the switches"
+)
+_LEAST_RECOVERY = 0.4  # the correlation of an AGC's sags with the steps that it undoes
+_LEAST_COHERENCE = 0.7
 
-AGC_IS_ON = "the receiver's gain follows the signal: turn its AGC off, or lower a gain that clips"
+AGC_IS_ON = "the receiver's gain follows the signal: turn its AGC off"
 
 
 class Chain(NamedTuple):
@@ -103,6 +111,16 @@ def check_flat(responses: np.ndarray) -> None:
         raise BeaconError(_BROKEN)
 
 
+def check_tones(tensor: np.ndarray) -> None:
+    """In a band that no room shapes, and at its own delay, a channel is the same at every pilot."""
+    shape = strongest_shape(tensor[:, 0])
+    if abs(shape.sum()) ** 2 < _LEAST_COHERENCE * len(shape):
+        raise BeaconError(
+            "only some of the beacon's tones are heard: the radios' carriers are so far apart that "
+            "the rest leave the receiver's band, or the transmitter has another scenario"
+        )
+
+
 def _shows_agc(powers: np.ndarray, noises: np.ndarray) -> bool:
     noise_db = 10 * np.log10(np.maximum(noises, 1e-300))
     snr_db = 10 * np.log10(np.maximum(powers, 1e-300)) - noise_db
@@ -117,7 +135,10 @@ def _check_gain(responses: np.ndarray, sags: np.ndarray, is_seen: np.ndarray) ->
     if len(turns) < 8:
         return False
     if np.median(np.abs(sags)) > _MOST_SAG * np.median(turns):
-        raise BeaconError(AGC_IS_ON)
+        norms = np.log(np.linalg.norm(responses, axis=1) + 1e-300)
+        steps = (norms - sags / 2)[1:] - (norms + sags / 2)[:-1]
+        is_agc = -steps @ sags[1:] > _LEAST_RECOVERY * np.linalg.norm(steps) * np.linalg.norm(sags)
+        raise BeaconError(AGC_IS_ON if is_agc else _UNSTEADY)
     return bool(np.median(_swells(responses)[is_seen[1:]]) < _LEAST_SWELL * np.median(turns) / 2)
 
 

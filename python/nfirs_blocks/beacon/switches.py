@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.ndimage import binary_dilation, maximum_filter1d, uniform_filter1d
 
-from nfirs_blocks.beacon.switch_log import CLOCK_ERROR_S, Steps
+from nfirs_blocks.beacon.switch_log import MOST_RATE_ERROR, Steps
 from nfirs_blocks.beacon.tones import Tones, strongest_shape
 
 # A step is seen above this χ² of two degrees, summed over the lengths that are compared.
@@ -19,6 +19,7 @@ _LENGTHS = (2, 8, 32)
 _MEDIAN_OF_SQUARE = 0.455  # of a normal value of variance 1
 # A switch is sought up to this many slots from its logged time.
 _REACH_SLOTS = 0.48
+_PLAINLY_MORE = 1.1  # than the rate as logged, whose jitter moves the votes by a few percent
 _LATENCY_S = 0.03  # from sending a pattern to its latching, beyond the clock's own error
 
 
@@ -30,7 +31,7 @@ class Switches:
         stream = tones.values @ strongest_shape(tones.values).conj()
         levels = np.abs(stream)
         self.noise = max(
-            np.median(np.diff(levels) ** 2) / _MEDIAN_OF_SQUARE,
+            np.median(np.diff(levels)[~tones.is_blanked[1:]] ** 2) / _MEDIAN_OF_SQUARE,
             0.0 if tones.noise is None else np.median(tones.noise),  # a fast AGC hides the first
             _LEAST_NOISE * np.mean(levels**2),
         )
@@ -46,14 +47,28 @@ class Switches:
             for length in _LENGTHS
             if length <= max(self._slot // 4, _LENGTHS[0])
         ) + np.zeros(len(levels))
+        is_peak = self._scores == maximum_filter1d(self._scores, self._slot // 2 | 1)
+        self._peaks_s = np.flatnonzero(is_peak & (self._scores > _SEEN_ABOVE)) * self._symbol_s
 
-    def clock_offsets_s(self, steps: Steps) -> list[float]:
+    def clock_offsets_s(self, steps: Steps, error_s: float) -> list[float]:
         """What may have to be added to the log's times, the likeliest first. Slots are nearly
         regular, so offsets that are whole slots apart fit nearly as well."""
-        is_peak = self._scores == maximum_filter1d(self._scores, self._slot // 2 | 1)
-        peaks_s = np.flatnonzero(is_peak & (self._scores > _SEEN_ABOVE)) * self._symbol_s
-        dwell_s = self._slot * self._symbol_s
-        reach_s = CLOCK_ERROR_S + _LATENCY_S + dwell_s / 2
+        return self._votes(steps, error_s)[0].tolist()
+
+    def at_own_rate(self, steps: Steps, error_s: float) -> Steps:
+        """A log of planned times runs fast, as each switch takes some time itself."""
+        count = math.ceil(4 * len(steps.slots) * 1.5 * MOST_RATE_ERROR)
+        scales = sorted(
+            1 + 1.5 * MOST_RATE_ERROR * np.linspace(-1, 1, 2 * count + 1), key=_from_one
+        )
+        trials = [steps.moved(0, scale, steps.first_s[0]) for scale in scales]
+        votes = np.array([self._votes(trial, error_s)[1].max(initial=0) for trial in trials])
+        return trials[votes.argmax() if votes.max() > _PLAINLY_MORE * votes[0] else 0]
+
+    def _votes(self, steps: Steps, error_s: float) -> tuple[np.ndarray, np.ndarray]:
+        """The offsets, and about how many switches each lines up."""
+        peaks_s, dwell_s = self._peaks_s, self._slot * self._symbol_s
+        reach_s = error_s + _LATENCY_S + dwell_s / 2
         bins = min(math.ceil(32 * reach_s / dwell_s), 1 << 14)
         apart_s = (peaks_s[:, None] - steps.first_s).ravel()
         counts, edges_s = np.histogram(apart_s, 2 * bins, (-reach_s, reach_s))
@@ -61,7 +76,7 @@ class Switches:
         votes = np.convolve(counts, window)[len(window) // 2 :][: len(counts)]
         is_top = (votes == maximum_filter1d(votes, len(window) * 2 // 3 | 1)) & (votes > 0)
         best = np.flatnonzero(is_top)[np.argsort(-votes[is_top])]
-        return ((edges_s[best] + edges_s[best + 1]) / 2).tolist()
+        return (edges_s[best] + edges_s[best + 1]) / 2, votes[best]
 
     def bounds(self, steps: Steps, offset_s: float) -> tuple[np.ndarray, np.ndarray]:
         """The first symbol of each slot and the end of the last, (Q + 1,), and whether each switch
@@ -130,6 +145,10 @@ class Switches:
         scores = swell**2 * length / self.noise + turn**2 / self._step_variances(levels, length)
         scores[:length] = scores[len(scores) - length :] = 0
         return scores
+
+
+def _from_one(scale: float) -> float:
+    return abs(scale - 1)
 
 
 def _sides(values: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:

@@ -6,12 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from nfirs_blocks.beacon.interference import clear_symbols, without_spurs
 from nfirs_blocks.beacon.waveform import Beacon
 from nfirs_blocks.model.scoring import common_delay_and_phase
 from nfirs_blocks.scenario.scenario import Scenario
-
-MAX_OFFSET = 60e-6
-"""Of the carrier, between the two radios."""
 
 _SYMBOL_S, _FEWEST_SYMBOLS_A_SLOT = 32e-6, 128
 _BLOCK_SAMPLES = 1 << 18
@@ -22,7 +20,7 @@ _HEARD_ABOVE = 1.3
 _NEAR_DC = 0.01
 _UNHEARD = (
     "no beacon is heard: check that it is playing, that both radios have the scenario's rate and "
-    f"carrier to within {MAX_OFFSET * 1e6 - 10:.0f} ppm, and their gains"
+    "carrier, and their gains"
 )
 
 
@@ -39,6 +37,8 @@ class Tones(NamedTuple):
     carrier_offset_hz: float
     clock_offset: float
     """How much faster the receiver samples."""
+    is_blanked: np.ndarray
+    """Where a burst hit a symbol, whose neighbour then stands in for it, (n,)."""
 
 
 def read_tones(scenario: Scenario, beacon: Beacon, samples: np.ndarray, dwell_s: float) -> Tones:
@@ -46,11 +46,11 @@ def read_tones(scenario: Scenario, beacon: Beacon, samples: np.ndarray, dwell_s:
     folded = max(1, int(min(_SYMBOL_S, dwell_s / _FEWEST_SYMBOLS_A_SLOT) / period_s))
     periods = samples[: len(samples) // (folded * size) * folded * size].reshape(-1, size)
     dc = complex(periods.mean(dtype=complex))
-    reach = MAX_OFFSET * scenario.carrier_hz / scenario.ofdm.spacing_hz + 1
-    offset = _carrier_offset(beacon, periods, dc, min(math.ceil(reach), size // 2))
+    periods = without_spurs(periods - np.complex64(dc), len(beacon.carriers), dwell_s / period_s)
+    offset = _carrier_offset(beacon, periods)
     is_at_dc = np.abs((beacon.carriers + offset + size / 2) % size - size / 2) < _NEAR_DC
     if is_at_dc.all():
-        dc, is_at_dc = 0j, ~is_at_dc
+        periods, is_at_dc = periods + np.complex64(dc), ~is_at_dc
     # Distortion of evenly spaced tones falls on their own grid, so noise is measured off it.
     step = math.gcd(*(beacon.carriers - beacon.carriers[0]).tolist())
     empty = np.setdiff1d(np.arange(-(size * 3 // 8), size * 3 // 8), beacon.carriers)
@@ -61,21 +61,30 @@ def read_tones(scenario: Scenario, beacon: Beacon, samples: np.ndarray, dwell_s:
     for first in range(0, len(periods), rows):
         block = periods[first : first + rows]
         between = np.exp(-2j * np.pi * offset * (first + np.arange(len(block))))
-        block = (block - np.complex64(dc)) * between.astype(np.complex64)[:, None]
+        block = block * between.astype(np.complex64)[:, None]
         spectra = fft.fft(block.reshape(-1, folded, size).mean(axis=1) * within, norm="forward")
         values.append(spectra[:, beacon.carriers] / beacon.tones)
         noise.append(np.sum(np.abs(spectra[:, empty]) ** 2, axis=1, dtype=float))
     variances = np.concatenate(noise) / (max(len(empty), 1) * abs(beacon.tones[0]) ** 2)
-    found = np.concatenate(values)
+    found, symbol_s = np.concatenate(values), folded * period_s
+    clear = clear_symbols(variances, dwell_s / symbol_s)
+    is_blanked = clear != np.arange(len(clear))
+    found, variances = _filled(found, clear, is_blanked), variances[clear]
     if len(empty) and not np.mean(np.abs(found) ** 2) > _HEARD_ABOVE * variances.mean():
         raise BeaconError(_UNHEARD)
-    symbol_s = folded * period_s
     found[:, is_at_dc] = 0
     clock_offset = _undo_clock_offset(scenario, found, symbol_s, dwell_s)
     for pilot in np.flatnonzero(is_at_dc):
         _fill_from_neighbour(scenario, found, pilot)
     hz = offset * scenario.ofdm.spacing_hz
-    return Tones(found, variances if len(empty) else None, symbol_s, hz, clock_offset)
+    return Tones(found, variances if len(empty) else None, symbol_s, hz, clock_offset, is_blanked)
+
+
+def _filled(values: np.ndarray, clear: np.ndarray, is_blanked: np.ndarray) -> np.ndarray:
+    """A stand-in turns on at the usual rate, which is what is left of the carrier offset."""
+    is_pair = ~is_blanked[1:] & ~is_blanked[:-1]
+    rate_rad = np.angle(np.sum(np.sum(values[1:] * values[:-1].conj(), axis=1)[is_pair]))
+    return values[clear] * np.exp(1j * rate_rad * (np.arange(len(clear)) - clear))[:, None]
 
 
 def strongest_shape(values: np.ndarray) -> np.ndarray:
@@ -92,17 +101,19 @@ def _fill_from_neighbour(scenario: Scenario, values: np.ndarray, pilot: int) -> 
     values[:, pilot] = values[:, nearest] * np.exp(-2j * np.pi * apart_hz[nearest] * delay_s)
 
 
-def _carrier_offset(beacon: Beacon, periods: np.ndarray, dc: complex, reach: int) -> float:
+def _carrier_offset(beacon: Beacon, periods: np.ndarray) -> float:
     """In subcarriers. The turn from one period to the next gives its fraction. The whole part is
     the shift at which the tones are strongest, and add up in phase at some delay."""
     size, picks = beacon.fft_len, np.unique(np.linspace(0, len(periods) - 2, _PROBES).astype(int))
-    early, late = periods[picks] - np.complex128(dc), periods[picks + 1] - np.complex128(dc)
+    pairs = np.array([periods[picks], periods[picks + 1]], complex)
+    norms = np.linalg.norm(pairs, axis=(0, 2)) + 1e-300
+    early, late = pairs * np.minimum(np.quantile(norms, 0.6) / norms, 1)[:, None]  # for bursts
     turn = np.vdot(early, late)
     if not abs(turn) > 4 * np.mean(np.abs(early) ** 2) * math.sqrt(early.size):
         raise BeaconError(_UNHEARD)
     fraction = float(np.angle(turn)) / (2 * math.pi)
     spectra = fft.fft(early * np.exp(-2j * np.pi * fraction * np.arange(size) / size))
-    shifts = np.array(sorted(range(-reach, reach + 1), key=abs))
+    shifts = np.array(sorted(range(-size // 2, size // 2), key=abs))
     levels = np.sqrt(np.mean(np.abs(spectra) ** 2, axis=0))
 
     def best(carriers: np.ndarray, tones: np.ndarray) -> tuple[float, int]:

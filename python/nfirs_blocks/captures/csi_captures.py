@@ -4,11 +4,17 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from nfirs_blocks.beacon.switch_log import FIRST_DATE_S, Steps, read_switch_log, soundings_in
+from nfirs_blocks.beacon.switch_log import (
+    FIRST_DATE_S,
+    MOST_OFFSET_S,
+    Steps,
+    date_origin_s,
+    read_switch_log,
+    soundings_in,
+)
 from nfirs_blocks.captures.capture import CaptureOptions, TensorCapture
 from nfirs_blocks.csi.folder import runs_in, same_schedule
 from nfirs_blocks.csi.heard import pilots_hz
-from nfirs_blocks.csi.log_clock import MOST_OFFSET_S
 from nfirs_blocks.csi.soundings import PacketSoundings, unused
 from nfirs_blocks.csi.stream import PacketStream
 from nfirs_blocks.csi.survey import Survey, losses, senders_in_words
@@ -17,8 +23,6 @@ from nfirs_blocks.model.sounding import Sounding
 from nfirs_blocks.scenario.scenario import Scenario
 from nfirs_blocks.scenario.sweep_points import with_pilots
 from nfirs_blocks.storage.input_file import reading
-
-_ZONE_STEP_S = 900
 
 
 class _Part(NamedTuple):
@@ -58,10 +62,7 @@ def _part(path: Path, soundings: list[Steps]) -> _Part:
                 "the switch log has clock times, but these packets have none: count time_s from "
                 "the first packet"
             )
-        origin_s = survey.first_date_s
-        # A time of day, or one in another zone, is off by whole quarters of an hour.
-        if not origin_s - (last_s - first_s) < first_s < origin_s + survey.span_s:
-            origin_s += _ZONE_STEP_S * round((first_s - origin_s) / _ZONE_STEP_S)
+        origin_s = date_origin_s(first_s, survey.first_date_s, first_s - last_s, survey.span_s)
     first_s, last_s = first_s - origin_s, last_s - origin_s
     if first_s > survey.span_s + MOST_OFFSET_S or last_s < -MOST_OFFSET_S:
         raise InputError(
@@ -69,10 +70,7 @@ def _part(path: Path, soundings: list[Steps]) -> _Part:
             f"to {last_s:.4g} s after the first of them: time_s must be in seconds, and count from "
             "that packet"
         )
-    moved = [
-        s._replace(first_s=s.first_s - origin_s, last_s=s.last_s - origin_s) for s in soundings
-    ]
-    return _Part(path, survey, moved)
+    return _Part(path, survey, [steps.moved(-origin_s) for steps in soundings])
 
 
 def _opened(parts: list[_Part], given: Scenario, options: CaptureOptions) -> TensorCapture:

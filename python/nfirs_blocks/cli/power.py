@@ -7,7 +7,7 @@ from typing import Any
 
 from nfirs_blocks.captures.carried import QUANTITIES_OF_POWER, read_carried
 from nfirs_blocks.captures.power_readings import read_power
-from nfirs_blocks.cli.arguments import is_endpoint
+from nfirs_blocks.cli.arguments import is_endpoint, note
 from nfirs_blocks.errors import InputError
 from nfirs_blocks.scenario.files import load_scenario
 from nfirs_blocks.scenario.scenario import Scenario
@@ -49,11 +49,14 @@ def power_records(arguments: argparse.Namespace) -> tuple[Scenario, Iterator[dic
     if scenario is None:
         raise InputError("these readings carry no scenario; give one with --scenario")
     estimator = PowerEstimator(scenario, unit)
-    readings = read_power(path, scenario.irs.slots, arguments.array)[: arguments.soundings]
+    readings = read_power(path, scenario.irs.slots, arguments.array, unit)[: arguments.soundings]
 
     def records() -> Iterator[dict[str, Any]]:
         for index, row in enumerate(readings):
             record = estimator.estimate(row, index).to_record()
+            if empty := record["model"].get("empty_slots"):
+                named = ", ".join(f"slot {slot}" for slot in empty[:8]) + " …" * (len(empty) > 8)
+                note(f"sounding {index} has no reading for {named}, and does without")
             yield record | {"focus": focus_summary(estimator.scenario, record)}
 
     return scenario, records()

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfirs_blocks.beacon.switch_log import Steps
+from nfirs_blocks.beacon.switch_log import MOST_OFFSET_S, MOST_RATE_ERROR, Steps
 from nfirs_blocks.csi.heard import Heard
 from nfirs_blocks.estimators.packets.likelihood import Packets
 from nfirs_blocks.estimators.packets.scan import (
@@ -22,8 +22,6 @@ from nfirs_blocks.estimators.packets.scan import (
     tamed,
 )
 from nfirs_blocks.estimators.thresholds import RIVAL_NATS
-
-MOST_OFFSET_S, MOST_RATE_ERROR = 1.5, 0.05
 
 _COMPONENTS = 12  # of each table, which is more than any series takes
 _SOUGHT_SENDERS, _MOST_OFFSETS, _STEPPED_TRIALS = 3, 256, 32

@@ -39,6 +39,10 @@ class LonePath:
         left = solution.fit.cost / solution.model.entries
         return -max(len(tensor) - 3, 1) * math.log(min(max(left, 1e-12), 1))
 
+    def place(self, tensor: np.ndarray) -> np.ndarray:
+        """In the kernels' first three coordinates, (1, 3)."""
+        return self._of_steps(tensor).fit.coordinates[:1, :3]
+
     def solution(self, tensor: np.ndarray) -> Solution:
         """Of the tensor itself, beside a static path."""
         model = MeasurementModel(self.scenario.without_lost_slots(), Effects(static_path=True))

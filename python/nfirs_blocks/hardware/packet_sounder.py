@@ -10,9 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from nfirs_blocks.beacon.switch_log import DWELL_S, Steps, Switch
+from nfirs_blocks.beacon.switch_log import DWELL_S, MOST_OFFSET_S, Steps, Switch
 from nfirs_blocks.csi.heard import pilots_hz
-from nfirs_blocks.csi.log_clock import MOST_OFFSET_S
 from nfirs_blocks.csi.packet import Packet
 from nfirs_blocks.csi.survey import senders_in_words
 from nfirs_blocks.errors import InputError

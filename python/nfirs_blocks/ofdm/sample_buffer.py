@@ -3,6 +3,7 @@
 import numpy as np
 
 from nfirs_blocks.ofdm.symbol_kernels import copy_finite
+from nfirs_blocks.streams.rx_time import CountedGap
 from nfirs_blocks.streams.samples import SampleChunk
 
 
@@ -15,6 +16,8 @@ class SampleBuffer:
         self._first, self._used = 0, 0
         self.start = 0
         """The position of ``samples[0]``."""
+        self.lost = 0
+        """How many samples the stream is known to lack."""
         self._damage: list[tuple[int, int, str]] = []
         self._time_marks: list[tuple[int, int, float]] = []
 
@@ -31,7 +34,8 @@ class SampleBuffer:
         position, new = self.end, np.ascontiguousarray(chunk.samples, np.complex64)
         gap = self._mark_time(position, *chunk.rx_time) if chunk.rx_time else None
         if gap := chunk.gap or gap:
-            self._damage.append((position, position, gap))
+            self._damage.append((position, position, str(gap)))
+            self.lost += max(gap.samples, 0) if isinstance(gap, CountedGap) else 0
         if self._used + len(new) > len(self._store):
             kept = self.samples
             if 3 * (len(kept) + len(new)) > 2 * len(self._store):
@@ -70,4 +74,5 @@ class SampleBuffer:
         jump = (seconds - expected[0] + fraction - expected[1]) * self._rate_hz if expected else 0
         if not expected or abs(jump) > 0.5:
             self._time_marks.append((position, seconds, fraction))
-        return f"rx_time jumps by {jump:.0f} samples" if abs(jump) > 0.5 else None
+        text = f"rx_time jumps by {jump:.0f} samples"
+        return CountedGap.of(text, round(jump)) if abs(jump) > 0.5 else None

@@ -21,8 +21,20 @@ def samples_missing(earlier: RxTime, later: RxTime, between: int, sample_rate_hz
     return round(elapsed_s * sample_rate_hz - between)
 
 
+class CountedGap(str):
+    """A ``gap`` that knows how many samples are missing."""
+
+    samples: int
+
+    @classmethod
+    def of(cls, text: str, samples: int) -> "CountedGap":
+        gap = cls(text)
+        gap.samples = samples
+        return gap
+
+
 def describe_jump(name: str, missing: int) -> str | None:
     """The ``gap`` for a clock or counter that ran this many samples ahead of the data."""
     if missing > 0:
-        return f"{missing} samples were lost ({name} jumps)"
+        return CountedGap.of(f"{missing} samples were lost ({name} jumps)", missing)
     return f"{name} goes back by {-missing} samples" if missing else None

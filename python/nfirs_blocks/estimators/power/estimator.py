@@ -1,16 +1,20 @@
 """From one power reading a slot to the user's direction, range and error bars."""
 
 import math
+from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nfirs_blocks.errors import InputError, unknown_name
+from nfirs_blocks.estimators.advice import shifted_slots
 from nfirs_blocks.estimators.estimate import Estimate
 from nfirs_blocks.estimators.false_alarm import noise_levels
 from nfirs_blocks.estimators.power import rice
 from nfirs_blocks.estimators.power.error_bars import power_bound
+from nfirs_blocks.estimators.power.readings import stale_count, without_marks
 from nfirs_blocks.estimators.power.rivals import (
     FALSE_ALARM,
     LEFT_OUT,
@@ -32,7 +36,7 @@ from nfirs_blocks.scenario.scenario import Scenario
 UNITS = ("db", "linear")
 FEWEST_SLOTS = 16
 
-_MOST_STARTS = 16
+_MOST_STARTS, _KEPT_ESTIMATORS = 16, 2
 _CHANCE = 0.2  # that noise alone gives poor_fit, and not no_signal
 _USUAL_SPREAD_DB, _NEAR_SPREADS, _MOST_SPREADS = 4.7, 1.4, 3.0  # Rayleigh fading has 5.6 dB
 
@@ -46,6 +50,18 @@ class _Candidate(NamedTuple):
     log_likelihood: float
     """Of the readings as given."""
     db_scale: float = 1.0
+
+
+class _Shifts(NamedTuple):
+    readings: np.ndarray
+    """Of all slots, with NaN where there is none."""
+    kept: np.ndarray
+
+    def by(self, slots: int) -> np.ndarray:
+        """For the kept slots, the readings that came so much later, or else a usual one."""
+        usual, later = np.nanmedian(self.readings), np.roll(self.readings, -slots)
+        later[-1 if slots > 0 else 0] = usual
+        return np.nan_to_num(later, nan=usual)[self.kept]
 
 
 class PowerEstimator:
@@ -76,29 +92,70 @@ class PowerEstimator:
             noise_levels(model, limits, "free", chance).direction
             for chance in (FALSE_ALARM, _CHANCE)
         )
+        self._for_slots = lru_cache(_KEPT_ESTIMATORS)(self._new_for_slots)
 
     def estimate(self, readings: ArrayLike, index: int = 0) -> Estimate:
-        """For readings (Q,). ``model`` has the static path's amplitude beside the path's gain."""
+        """For readings (Q,). ``model`` has the static path's amplitude beside the path's gain.
+
+        A reading that is NaN, or a meter's mark for none, costs only its slot.
+        """
         given, blank = np.asarray(readings, float), Sounding(np.zeros(0), index)
         if given.shape != (self.scenario.irs.slots,):
             raise InputError(f"readings have shape {given.shape}, and not one for each slot")
-        if (kept := self.scenario.irs.working_slots) is not None:
-            given = given[kept]
-        if broken := np.count_nonzero(~(np.abs(given) < 1e100)):
-            return without_paths(blank, "invalid", f"{broken} readings are NaN or infinite")
-        if np.ptp(given) <= max(1e-12 * np.abs(given).max(), 1e-100):
+        given, kept = without_marks(given, self.unit), self.scenario.irs.working_slots
+        kept = np.arange(len(given)) if kept is None else kept
+        empty, kept = kept[np.isnan(given[kept])].tolist(), kept[np.isfinite(given[kept])]
+        if len(kept) < FEWEST_SLOTS:
+            reason = f"only {len(kept)} slots have a reading, and {FEWEST_SLOTS} are needed"
+            return without_paths(blank, "invalid", reason)
+        if np.ptp(given[kept]) <= max(1e-12 * np.abs(given[kept]).max(), 1e-100):
             return without_paths(blank, "no_signal", "all readings are the same")
-        best = self._fitted(given, 1.0) if self.unit == "linear" else self._fitted_in_db(given)
-        slots = len(given)
-        # Bartlett's correction, for the parameters that were fitted to so few readings.
-        evidence = best.fits[0].log_likelihood - rice.log_likelihood_of_no_path(best.powers)
-        evidence *= (slots - 6) / slots
+        own = self._for_slots(tuple(kept)) if empty else self
+        found = own._estimate(given[kept], blank, _Shifts(given, kept))
+        if not empty or not found.model:
+            return found
+        return replace(found, model={**found.model, "empty_slots": empty}, scenario=self.scenario)
+
+    def _new_for_slots(self, slots: tuple[int, ...]) -> "PowerEstimator":
+        return PowerEstimator(self.scenario.with_slots(np.array(slots)), self.unit)
+
+    def _estimate(self, given: np.ndarray, blank: Sounding, shifts: _Shifts) -> Estimate:
+        best = self._fitted_in_own_unit(given)
+        evidence = self._evidence(best)
+        fault = self._fault(given, best, evidence, shifts)
         if evidence < self._faint:
-            reason = (
-                "no path stands out: check the schedule, the unit and search, or use more slots"
+            reason = "no path stands out in the readings, which vary with no direction in search"
+            return without_paths(blank, "poor_fit" if fault else "no_signal", fault or reason)
+        found = self._report(best, evidence, blank.index)
+        return replace(found, status="poor_fit", reason=fault) if fault else found
+
+    def _fault(
+        self, given: np.ndarray, best: _Candidate, evidence: float, shifts: _Shifts
+    ) -> str | None:
+        """Another reading of the same numbers that plainly fits better names their fault."""
+        if stale := stale_count(given):
+            return (
+                f"{stale} of {len(given)} readings repeat the one before, so the meter refreshes "
+                "more slowly than the panel steps: wait longer for each (--settle-s)"
             )
-            return without_paths(blank, "no_signal", reason)
-        return self._report(best, evidence, index)
+        if self.unit == "linear" and (given.max() < 0 or evidence < self._sure):
+            in_db = self._fitted_in_db(given)
+            is_likelier = in_db.log_likelihood > best.log_likelihood + RULED_OUT
+            if is_likelier and self._evidence(in_db) > self._faint:
+                return "the readings fit far better as dB than as linear powers: give --power db"
+        for slots in (1, -1) if evidence < self._sure else ():
+            other = self._evidence(self._fitted_in_own_unit(shifts.by(slots)))
+            if other > max(self._sure, evidence + RULED_OUT):
+                return shifted_slots("reading", slots)
+        return None
+
+    def _evidence(self, best: _Candidate) -> float:
+        """With Bartlett's correction, for the parameters that were fitted to so few readings."""
+        gained = best.fits[0].log_likelihood - rice.log_likelihood_of_no_path(best.powers)
+        return gained * (1 - 6 / len(best.powers))
+
+    def _fitted_in_own_unit(self, given: np.ndarray) -> _Candidate:
+        return self._fitted(given, 1.0) if self.unit == "linear" else self._fitted_in_db(given)
 
     def _fitted_in_db(self, given: np.ndarray) -> _Candidate:
         """Some meters count in halves or hundredths of a dB. So one other scale is tried, which

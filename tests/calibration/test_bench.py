@@ -91,6 +91,39 @@ def test_rows_in_another_order_are_refused(ordinary):
         calibrate(SMALL, ordinary[0][:6], np.roll(ordinary[1][:6], 1, axis=0))
 
 
+@pytest.mark.parametrize(
+    ("mistake", "cause"),
+    [
+        (lambda m: m / 0.3048, "in feet"),
+        (lambda m: 100 * m, "in centimetres"),
+        (lambda m: m[:, [0, 2, 1]] * [1, 1, -1], "the file's x, -z, y"),
+        (lambda m: m[:, [1, 0, 2]], "the file's y, x, z"),
+        (lambda m: m * [1, -1, 1], "in a mirror"),
+        (lambda m: m[::-1], "whose rows are 6, 5, 4, 3, 2, 1"),
+    ],
+)
+def test_places_that_are_all_written_another_way_are_named(ordinary, mistake, cause):
+    with pytest.raises(nfirs.InputError, match=cause):
+        nfirs.calibrate_bench(SMALL, ordinary[0][:6], mistake(ordinary[1][:6]))
+
+
+def test_a_calibration_that_fails_its_own_test_is_refused(ordinary):
+    with pytest.raises(nfirs.InputError, match=r"its own test|in feet"):
+        nfirs.calibrate_bench(varied({"bs": "unknown"}), ordinary[0][:6], ordinary[1][:6] / 0.3048)
+
+
+def test_a_narrow_beacon_keeps_its_places(rng):
+    narrow = {"ofdm.sample_rate_hz": 25e4}
+    soundings, places_m = sounded(varied(REALLY, narrow), 6)
+    late_s = rng.uniform(-6e-5, 6e-5, 6)
+    soundings = [
+        nfirs.Sounding(s.tensor, link={"timing": "recovered", "timing_offset_s": own_s})
+        for s, own_s in zip(soundings, late_s, strict=True)
+    ]
+    _, said, fit = calibrate(varied(narrow), soundings, places_m)
+    assert fit.left_out == [] and "No delay of cables and radios was stored" in said
+
+
 def test_states_and_dead_elements_are_found():
     states = [{"asked": 1j**k, "real": {"phase_deg": 70 * k}} for k in range(4)]
     real = varied(REALLY, {"calibration.states": states, "irs.dead": [3, 50]})

@@ -12,6 +12,7 @@ import nfirs_blocks as nfirs
 from helpers import desk, free_address, json_lines, run_nfirs, started
 from nfirs_blocks.captures.measurement import Measurement
 from nfirs_blocks.hardware.analyser import Analyser
+from nfirs_blocks.hardware.desk import analyser_emulator
 from nfirs_blocks.hardware.desk.analyser_emulator import AnalyserEmulator
 from nfirs_blocks.hardware.desk.zmq_emulator import ZmqEmulator
 from nfirs_blocks.hardware.power_command import PowerCommand
@@ -62,6 +63,56 @@ def test_each_sweep_is_of_the_pattern_that_is_held(instrument, rng, family, pilo
 def test_what_the_instrument_cannot_do_is_named(instrument, family, changes, options, cause):
     with pytest.raises(nfirs.InputError, match=cause):
         Analyser(nfirs.vary_scenario(BENCH, changes), instrument(family)[1].address, **options)
+
+
+def test_a_sweep_that_repeats_is_refused(instrument):
+    panel, emulator = instrument("librevna")
+    with closing(Analyser(BENCH, emulator.address)) as analyser:
+        analyser.read(0)
+        panel.latch(BENCH.irs.schedule[1])
+        emulator.is_paused = True
+        with pytest.raises(nfirs.InputError, match="the very same sweep"):
+            analyser.read(1)
+
+
+@pytest.mark.parametrize("identity", ["LibreVNA-GUI", "LibreVNA,LibreVNA-GUI,20,1.6.0-a1b2"])
+def test_a_librevna_that_is_too_old_is_named(instrument, monkeypatch, identity):
+    monkeypatch.setitem(analyser_emulator._IDENTITIES, "librevna", identity)
+    with pytest.raises(nfirs.InputError, match=r"1\.6\.1 or later"):
+        Analyser(BENCH, instrument("librevna")[1].address)
+
+
+@pytest.mark.parametrize("dialect", [None, "librevna"])
+def test_a_librevna_is_found_on_its_own_port(instrument, monkeypatch, dialect):
+    ports = (int(a.rpartition(":")[2]) for a in (free_address(), instrument("librevna")[1].address))
+    for name, own in DIALECTS.items():
+        if name in ("ena", "librevna"):
+            port = next(ports)
+        monkeypatch.setitem(DIALECTS, name, own._replace(port=port))
+    with closing(Analyser(BENCH, "127.0.0.1", dialect=dialect)) as analyser:
+        assert "LibreVNA" in analyser.identity
+
+
+@pytest.mark.parametrize(("hangs_up", "cause"), [(False, "--timeout-s"), (True, "hung up")])
+def test_a_sweep_that_never_ends_is_named_and_the_instrument_freed(instrument, hangs_up, cause):
+    emulator = instrument("ena")[1]
+
+    def fail():
+        if hangs_up:
+            raise ConnectionAbortedError
+
+    emulator._wait = fail
+    with closing(Analyser(BENCH, emulator.address)) as analyser:
+        analyser._timeout_s = 1
+        with pytest.raises(nfirs.InputError, match=cause):
+            analyser.read(0)
+        analyser._timeout_s = 60
+    assert not emulator.is_held
+
+
+def test_a_panel_that_latches_late_is_named(rng):
+    tensor = nfirs.Simulator(BENCH, {"room": True}).sounding(USER, rng, 20).tensor
+    assert "--settle-s" in nfirs.Estimator(BENCH).estimate(np.roll(tensor, 1, axis=0)).reason
 
 
 def test_an_absent_instrument_is_named():

@@ -12,7 +12,7 @@ import numpy as np
 
 # The deviations that are tried: of places, over the one that is stated; and of their delays.
 _PLACE_FACTORS = np.array([1, 1.5, 2.2, 3.3, 5, 8, 13, 22, 40])
-_JITTERS_M = np.array([1e-6, 0.01, 0.03, 0.1, 0.3, 1, 10, 1000])
+_JITTERS_M = np.array([1e-6, 0.01, 0.03, 0.1, 0.3, 1, 10])
 # The log-odds against each doubling of a stated deviation, and against any jitter.
 _DOUBLING_PRICE, _JITTER_PRICE = 1.5, 3.0
 _WRONG_PLACE_M, _WRONG_PRICE = np.array([0.5, 0.5, 0.5, 0.01]), 4.0
@@ -40,12 +40,19 @@ class Adjustment(NamedTuple):
 
 
 class Adjuster:
-    """From each place's information (K, 8, 8), score (K, 8) and present offsets (K, 4)."""
+    """From each place's information (K, 8, 8), score (K, 8) and present offsets (K, 4).
+    Between separate clocks, a delay may be anything up to ``any_delay_m``."""
 
     def __init__(
-        self, information: np.ndarray, scores: np.ndarray, offsets_m: np.ndarray, prior: Prior
+        self,
+        information: np.ndarray,
+        scores: np.ndarray,
+        offsets_m: np.ndarray,
+        prior: Prior,
+        any_delay_m: float,
     ) -> None:
         self._information, self._prior = information, prior
+        self._jitters_m = np.append(_JITTERS_M, any_delay_m)
         # From here on the offsets count from the written places.
         pull = np.einsum("kij,kj->ki", information[:, :, 4:], offsets_m)
         self._scores = scores + pull
@@ -81,7 +88,7 @@ class Adjuster:
         return float((self._solve(*sums)[2][:, 0] - prices).max()), each - _WRONG_PRICE
 
     def _trials(self, sigma_m: float) -> tuple[np.ndarray, np.ndarray]:
-        factors, jitters_m = np.array(list(itertools.product(_PLACE_FACTORS, _JITTERS_M))).T
+        factors, jitters_m = np.array(list(itertools.product(_PLACE_FACTORS, self._jitters_m))).T
         trials = np.column_stack([*[sigma_m * factors] * 3, jitters_m])
         prices = _DOUBLING_PRICE * np.log2(factors) + _JITTER_PRICE * (jitters_m > _JITTERS_M[0])
         return np.repeat(trials[:, None], len(self._scores), axis=1), prices

@@ -61,3 +61,8 @@ def common_delay_m(scenario: Scenario, delays_m: np.ndarray) -> tuple[float, flo
     middle = int(np.abs(apart_m).sum(axis=1).argmin())
     median_m = np.median(apart_m[middle])
     return float(delays_m[middle] + median_m), float(np.median(np.abs(apart_m[middle] - median_m)))
+
+
+def delay_floor_m(scenario: Scenario) -> float:
+    """How far an arrival's delay may be from its range, by squint and by reflections."""
+    return scenario.irs.aperture_m / 4 + scenario.ofdm.range_resolution_m / 30

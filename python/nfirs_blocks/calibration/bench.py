@@ -6,12 +6,24 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nfirs_blocks.calibration.adjustment import FEWEST_TO_OUTVOTE
 from nfirs_blocks.calibration.arrivals import strongest_arrival
 from nfirs_blocks.calibration.bench_fit import BenchFit
 from nfirs_blocks.calibration.findings import findings
+from nfirs_blocks.calibration.misreadings import (
+    has_another_unit,
+    misreading,
+    misreading_of_any_bench,
+)
 from nfirs_blocks.calibration.stored import calibrated_scenario
-from nfirs_blocks.calibration.validation import Miss, misses, next_places_m
-from nfirs_blocks.calibration.wiring import find_wiring
+from nfirs_blocks.calibration.validation import (
+    Miss,
+    contradiction,
+    median_miss,
+    misses,
+    next_places_m,
+)
+from nfirs_blocks.calibration.wiring import Wiring, find_wiring
 from nfirs_blocks.errors import InputError
 from nfirs_blocks.limits import MAX_PLACES
 from nfirs_blocks.model.noise_colour import MAX_COLOURED_AXIS
@@ -25,6 +37,14 @@ _MOST_FOLDS, _NEXT_PLACES = 12, 3
 # With this many slots, allowing for a static path costs next to nothing. With fewer, it must
 # leave this much less unexplained.
 _AMPLE_SLOTS, _STATIC_SHARE = 16, 0.4
+_CONTRADICTED = (
+    "the calibration fails its own test at places that it has not seen, where {}: check that they "
+    "are in metres, on the scenario's axes, not mirrored, and in the soundings' order"
+)
+_NO_BETTER = (
+    "The directions at these places are no better than before. The given scenario may be as good "
+    "as such soundings can show, so add places, or keep it."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +70,7 @@ def calibrate_bench(
     static_path: bool | None = None,
 ) -> BenchCalibration:
     """For one sounding from each of the places (K, 3), which are in room coordinates and good to
-    ``place_sigma_m`` in each."""
+    ``place_sigma_m`` in each. A calibration that its own test contradicts is refused."""
     given = [s if isinstance(s, Sounding) else Sounding(s) for s in soundings]
     points_m = _checked_points_m(scenario, places_m, len(given))
     left_out = {n: fault for n, s in enumerate(given) if (fault := _fault(scenario, s))}
@@ -58,7 +78,15 @@ def calibrate_bench(
     if not usable:
         raise InputError(f"no sounding can be used: {left_out[0]}")
     sigma_m = as_number(place_sigma_m, "place_sigma_m", 1e-6, 10)
-    fit = fit_bench(scenario, [given[n] for n in usable], points_m[usable], sigma_m, static_path)
+    doubts = _Doubts(scenario, [given[n] for n in usable], points_m[usable])
+    try:
+        _check_in_front(scenario, points_m)
+        fit = fit_bench(
+            scenario, [given[n] for n in usable], points_m[usable], sigma_m, static_path
+        )
+    except InputError as error:
+        raise doubts.explained(str(error), None) from error
+    doubts.check(fit.wiring)
     calibrated, used = calibrated_scenario(fit), [place.number for place in fit.places]
     before, after = [Miss()] * len(given), [Miss()] * len(given)
 
@@ -73,6 +101,14 @@ def calibrate_bench(
     for first in range(min(len(used), _MOST_FOLDS) if len(used) > 1 else 0):
         fold = used[first::_MOST_FOLDS]
         score(after, calibrated_scenario(fit.without(fold)), fold)
+    said, rows = findings(scenario, calibrated, fit, sigma_m), [usable[number] for number in used]
+    if len(rows) >= FEWEST_TO_OUTVOTE:
+        was, now = ([each[row] for row in rows] for each in (before, after))
+        if fault := contradiction(
+            scenario, was, now, np.linalg.norm(points_m[rows], axis=1), sigma_m
+        ):
+            raise doubts.explained(_CONTRADICTED.format(fault), fit.wiring)
+        said += [_NO_BETTER] * (median_miss(now).angle_deg > median_miss(was).angle_deg)
     for row in (usable[number] for number in fit.left_out):
         left_out[row] = "its sounding does not agree with those of the other places"
         if (found_m := after[row].position_m) is not None:
@@ -80,12 +116,42 @@ def calibrate_bench(
             left_out[row] = f"its sounding seems to come from ({point}) m instead"
     return BenchCalibration(
         calibrated,
-        findings(scenario, calibrated, fit, sigma_m),
+        said,
         scenario.irs.pose.to_room(points_m),
         dict(sorted(left_out.items())),
         before,
         after,
         next_places_m(scenario, np.array([p.written_m for p in fit.places]), _NEXT_PLACES),
+    )
+
+
+class _Doubts:
+    """Whether the places were all written down in another way."""
+
+    def __init__(self, scenario: Scenario, soundings: list[Sounding], points_m: np.ndarray) -> None:
+        arrivals = [strongest_arrival(scenario, each, True) for each in soundings]
+        self._bench = scenario, scenario.irs.pose.to_room(points_m), arrivals
+        self._can_tell = _AMPLE_SLOTS <= scenario.irs.slots <= MAX_COLOURED_AXIS
+
+    def check(self, found: Wiring) -> None:
+        if not self._can_tell:
+            return
+        mistake = misreading(*self._bench, found)
+        if not mistake and (not self._bench[0].bs.position_m or has_another_unit(*self._bench)):
+            mistake = misreading_of_any_bench(*self._bench, found)
+        if mistake:
+            raise _misread(mistake)
+
+    def explained(self, refusal: str, found: Wiring | None) -> InputError:
+        for seek in (misreading, misreading_of_any_bench) if self._can_tell else ():
+            if mistake := seek(*self._bench, found):
+                return _misread(mistake)
+        return InputError(refusal)
+
+
+def _misread(mistake: str) -> InputError:
+    return InputError(
+        f"the soundings do not fit the places as they are written, but do if {mistake}"
     )
 
 
@@ -126,13 +192,16 @@ def _checked_points_m(scenario: Scenario, places_m: ArrayLike, soundings: int) -
             f"there are {len(places_m)} places and {soundings} soundings: give one row for each"
         )
     check_size("the number of places", soundings, MAX_PLACES)
-    points_m = scenario.irs.pose.to_panel(places_m)
+    return scenario.irs.pose.to_panel(places_m)
+
+
+def _check_in_front(scenario: Scenario, points_m: np.ndarray) -> None:
+    places_m = scenario.irs.pose.to_room(points_m).round(9)
     if len(behind := np.flatnonzero(points_m[:, 0] <= 0)):
         raise InputError(
             f"place {behind[0] + 1}, {places_m[behind[0]].tolist()} m, is not in front of the "
             "panel, which faces +x from the origin unless irs.pose says otherwise"
         )
-    return points_m
 
 
 def _fault(scenario: Scenario, sounding: Sounding) -> str | None:

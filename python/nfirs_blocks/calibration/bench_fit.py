@@ -210,7 +210,13 @@ class BenchFit:
         parts = zip(*(place.normal_equations(self.setting) for place in self.places), strict=True)
         information, scores = (np.array(part) / FORWARD_SCATTERING for part in parts)
         offsets_m = np.array([place.offsets_m for place in self.places])
-        return Adjuster(information, scores, offsets_m, self._prior())
+        return Adjuster(information, scores, offsets_m, self._prior(), self._any_delay_m)
+
+    @property
+    def _any_delay_m(self) -> float:
+        """A narrow band's delays repeat only after many kilometres."""
+        period_m = self.setting.scenario.ofdm.unambiguous_range_m
+        return max(period_m, _ANY_M) if np.isfinite(period_m) else _ANY_M
 
     def _prior(self) -> Prior:
         """A stated position counts for less the farther off it turns out, as in Student's t."""
@@ -226,12 +232,13 @@ class BenchFit:
             near *= max(1.0, float(np.linalg.norm((link.wave - stated) / near)) / 2)
             if near[0] < deviations[0]:
                 mean, deviations = stated, near
-        return Prior(np.append(mean - link.wave, 0), np.append(deviations, _ANY_M))
+        return Prior(np.append(mean - link.wave, 0), np.append(deviations, self._any_delay_m))
 
     def _adjust_loosely(self) -> None:
         """Each place goes to where it fits, so that a wrong one shows as such."""
         ranges_m = np.linalg.norm([place.written_m for place in self.places], axis=1)
-        deviations_m = np.column_stack([*[_LOOSE_SHARE * ranges_m] * 3, 0 * ranges_m + 1])
+        late_m = max(1.0, *(abs(place.offsets_m[3]) for place in self.places))
+        deviations_m = np.column_stack([*[_LOOSE_SHARE * ranges_m] * 3, 0 * ranges_m + late_m])
         for _ in range(3):
             self._take(self._adjuster().adjustment(deviations_m))
 

@@ -9,13 +9,13 @@ from nfirs_blocks.calibration import element_gains
 from nfirs_blocks.calibration.adjustment import FEWEST_TO_OUTVOTE
 from nfirs_blocks.calibration.bench_fit import BenchFit
 from nfirs_blocks.calibration.link import antenna_positions_m
+from nfirs_blocks.calibration.misreadings import FAR_MOVE_M
 from nfirs_blocks.calibration.states import is_inverted
 from nfirs_blocks.calibration.stored import has_common_delay
 from nfirs_blocks.scenario.layout import ORDERS
 from nfirs_blocks.scenario.scenario import SPEED_OF_LIGHT_M_S, Scenario
 
 _MOST_NAMED = 16
-_FAR_MOVE_M = 0.2
 
 
 def findings(stated: Scenario, found: Scenario, fit: BenchFit, sigma_m: float) -> list[str]:
@@ -71,7 +71,7 @@ def _antenna(stated: Scenario, found: Scenario, fit: BenchFit) -> Iterator[str]:
     moved_m = math.dist(position_m, stated.bs.position_m) if stated.bs.position_m else 0.0
     moved = f", which is {100 * moved_m:.1f} cm from the given bs.position_m" if moved_m else ""
     yield f"The fixed antenna acts as if it were at ({place}) m{moved}."
-    if moved_m > max(_FAR_MOVE_M, 3 * spread_m) and len(fit.places) < FEWEST_TO_OUTVOTE:
+    if moved_m > max(FAR_MOVE_M, 3 * spread_m) and len(fit.places) < FEWEST_TO_OUTVOTE:
         yield (
             "With so few places, a wrongly measured place or a wrong element order would look the "
             "same as this shift of the antenna. Add more places."

@@ -14,6 +14,7 @@ from nfirs_blocks.scenario.scenario import Scenario
 _CANDIDATES_AN_AXIS = 13
 _EDGE_SHARE = 0.1
 _HEIGHT_MARGIN_M = 0.25
+_MOST_BEAMS, _MOST_RANGES = 0.6, 0.5
 
 
 class Miss(NamedTuple):
@@ -47,6 +48,35 @@ def misses(scenario: Scenario, soundings: Sequence[Sounding], points_m: np.ndarr
             distance_m = math.dist(scenario.irs.pose.to_panel(user.position_m), point_m)
         found.append(Miss(distance_m, angle_deg, user.position_m))
     return found
+
+
+def median_miss(misses: Sequence[Miss]) -> Miss:
+    """A user that was not found counts as farther off than any."""
+    table = np.nan_to_num([miss[:2] for miss in misses], nan=math.inf, posinf=math.inf)
+    return Miss(*np.median(table, axis=0).tolist())
+
+
+def contradiction(
+    scenario: Scenario,
+    before: Sequence[Miss],
+    after: Sequence[Miss],
+    ranges_m: np.ndarray,
+    sigma_m: float,
+) -> str | None:
+    """What speaks against a calibration, from the misses at places that it had not seen. A room
+    and a narrow band leave about a fifth of a beam, and the tape measure adds its own share."""
+    was, now = median_miss(before), median_miss(after)
+    beam_deg = math.degrees(scenario.wavelength_m / scenario.irs.aperture_m)
+    tape_deg = math.degrees(3 * sigma_m / float(np.median(ranges_m)))
+    if math.isinf(now.angle_deg):
+        return "mostly no user is found"
+    if now.angle_deg > _MOST_BEAMS * beam_deg + tape_deg:
+        return f"directions are {now.angle_deg:.1f}° off"
+    if now.angle_deg > 2 * was.angle_deg + _MOST_BEAMS * beam_deg / 4 + tape_deg:
+        return f"directions are {now.angle_deg:.1f}° off, and were only {was.angle_deg:.1f}° before"
+    if _MOST_RANGES * np.median(ranges_m) + 3 * sigma_m < now.distance_m < math.inf:
+        return f"places are {now.distance_m:.2f} m off"
+    return None
 
 
 def next_places_m(scenario: Scenario, points_m: np.ndarray, count: int) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 
 from nfirs_blocks.calibration import element_gains
 from nfirs_blocks.calibration.antenna_search import Votes, scanned_antennas
-from nfirs_blocks.calibration.arrivals import Arrival, common_delay_m
+from nfirs_blocks.calibration.arrivals import Arrival, common_delay_m, delay_floor_m
 from nfirs_blocks.calibration.link import Link
 from nfirs_blocks.calibration.noisy_slots import slot_scales
 from nfirs_blocks.errors import InputError
@@ -20,7 +20,10 @@ from nfirs_blocks.scenario.layout import ORDERS
 from nfirs_blocks.scenario.reader import vary_scenario
 from nfirs_blocks.scenario.scenario import Scenario
 
-_MOST_PLACES, _REFINED = 12, 4
+MOST_PLACES = 12
+"""Further ones add only time."""
+
+_REFINED = 4
 _MOST_ELEMENTS_OF_ANY_PHASE = 1024
 # A share of a signature that is left to the room, so that near-perfect fits count alike.
 _USUAL_MISFIT = 0.05
@@ -54,25 +57,33 @@ class Wiring(NamedTuple):
         each = np.sort(-spare_slots * np.log(1 - (1 - _USUAL_MISFIT) * self.shares))
         return float(np.minimum(each, 1.5 * each[(len(each) - 1) // 2]).sum())
 
+    @property
+    def is_beyond_chance(self) -> bool:
+        return self.evidence >= _CHANCE_A_PLACE * len(self.shares) + _CHANCE_EVIDENCE
+
+
+def change_price(evidence: float) -> float:
+    return _CHANGE_EVIDENCE + _CHANGE_SHARE * evidence
+
 
 def find_wiring(
     scenario: Scenario, points_m: np.ndarray, arrivals: Sequence[Arrival], static_path: bool
 ) -> Wiring:
     """The scenario as it is, unless the places clearly call for changes."""
-    points_m, arrivals = points_m[:_MOST_PLACES], arrivals[:_MOST_PLACES]
+    points_m, arrivals = points_m[:MOST_PLACES], arrivals[:MOST_PLACES]
     signatures, stated = np.array([a.signature for a in arrivals]), []
     for changes in _descriptions(scenario, points_m, arrivals):
         varied = vary_scenario(scenario, changes)
         seen = signatures.conj() if varied.is_conjugated else signatures
         votes = Votes(varied, points_m, seen, static_path)
-        stated.append(_voted(changes, votes, Link.as_stated(varied)))
+        stated.append(voted(changes, votes, Link.as_stated(varied)))
     waves = scanned_antennas([wiring.votes for wiring in stated])
     scanned = [
-        _voted(wiring.changes, wiring.votes, Link(wave, wiring.link.delay_m, True))
+        voted(wiring.changes, wiring.votes, Link(wave, wiring.link.delay_m, True))
         for wiring, wave in zip(stated, waves, strict=False)
     ]
     rivals = [*_likeliest(stated), *_likeliest(scanned)]
-    refined = [_voted(w.changes, w.votes, w.votes.refined(w.link)) for w in rivals]
+    refined = [voted(w.changes, w.votes, w.votes.refined(w.link)) for w in rivals]
     best = _best(refined, [n >= len(_likeliest(stated)) for n in range(len(refined))])
     share = float(np.median(best.shares))
     # Among a few elements of any phase, some direction always matches fairly well.
@@ -81,7 +92,7 @@ def find_wiring(
         of_gains = _best([_with_any_gains(wiring) for wiring in stated], [False] * len(stated))
         if of_gains.evidence > best.evidence * (1.5 if is_beyond_chance else 0.8):
             best = of_gains
-    if best.evidence < _CHANCE_A_PLACE * len(points_m) + _CHANCE_EVIDENCE:
+    if not best.is_beyond_chance:
         raise InputError(
             f"the soundings do not fit the places in any element order or phase sign (at best "
             f"{np.median(best.shares):.0%} of a signal): check that the rows are in the soundings' "
@@ -91,7 +102,7 @@ def find_wiring(
     return best
 
 
-def _voted(changes: dict[str, Any], votes: Votes, link: Link) -> Wiring:
+def voted(changes: dict[str, Any], votes: Votes, link: Link) -> Wiring:
     return Wiring(changes, votes, link, votes.shares(link.response(votes.scenario, 0)[None])[0])
 
 
@@ -102,7 +113,7 @@ def _likeliest(wirings: list[Wiring]) -> list[Wiring]:
 
 def _best(wirings: list[Wiring], has_moved: list[bool]) -> Wiring:
     """An antenna that is far from where it was said to be counts as a change."""
-    price = _CHANGE_EVIDENCE + _CHANGE_SHARE * max(wiring.evidence for wiring in wirings)
+    price = change_price(max(wiring.evidence for wiring in wirings))
     scores = [
         w.evidence - price * (len(w.changes) + moved * 1.2 * w.votes.scenario.bs.is_known)
         for w, moved in zip(wirings, has_moved, strict=True)
@@ -182,7 +193,7 @@ def _conjugations(
     """Where delays plainly grow with the range, or plainly fall, that settles it."""
     delays_m, ranges_m = np.array([a.delay_m for a in arrivals]), np.linalg.norm(points_m, axis=1)
     spreads_m = [common_delay_m(scenario, sign * delays_m - ranges_m)[1] for sign in (1, -1)]
-    floor_m = scenario.irs.aperture_m / 4 + scenario.ofdm.range_resolution_m / 30
+    floor_m = delay_floor_m(scenario)
     is_plain = len(points_m) > 3 and max(spreads_m) > 3 * max(min(spreads_m), floor_m)
     flags = [bool(np.argmin(spreads_m))] if is_plain else [False, True]
     return [{} if f == scenario.is_conjugated else {"calibration.conjugate": f} for f in flags]

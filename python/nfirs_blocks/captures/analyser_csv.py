@@ -131,10 +131,11 @@ def _find_columns(
     others = [n for n, name in enumerate(names) if n != frequency and name.strip()]
     is_numbered = any(re.search(r"S\d\d", names[n], re.IGNORECASE) for n in others)
     found: dict[str, int] = {}
-    for column in others:
+    for column in sorted(others, key=lambda n: "unwrapped" in names[n].lower()):
         words, quantity = _words(names[column]), _quantity(names[column])
         is_ours = parameter.lower() in words or not any(re.fullmatch(r"s\d\d", w) for w in words)
-        if is_ours and quantity and found.setdefault(quantity, column) != column:
+        is_twice = is_ours and quantity and found.setdefault(quantity, column) != column
+        if is_twice and "unwrapped" not in names[column].lower():
             raise InputError(f"two columns hold {names[column].strip()!r:.40}")
     has_ours = not is_numbered or any(parameter.lower() in _words(names[n]) for n in others)
     for pair in _PAIRS:

@@ -36,7 +36,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_panel(parser)
     group = parser.add_argument_group("instrument")
     add = group.add_mutually_exclusive_group(required=True).add_argument
-    add("--analyser", metavar="ADDRESS", help="HOST, HOST:PORT (default 5025), or a VISA name")
+    add(
+        "--analyser",
+        metavar="ADDRESS",
+        help="HOST (port 5025, or a LibreVNA's 19542), HOST:PORT, or a VISA name",
+    )
     add("--power-command", metavar="COMMAND", help="a program that prints one power reading")
     add_live_packets(add, packets := parser.add_argument_group("packets").add_argument)
     packets(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from nfirs_blocks.errors import InputError
+from nfirs_blocks.estimators.advice import shifted_slots
 from nfirs_blocks.estimators.chained_phase import ChainedPhase
 from nfirs_blocks.estimators.drift import Drift
 from nfirs_blocks.estimators.estimate import Estimate
@@ -102,11 +103,20 @@ class Estimator:
         if kept is not None and (noisy := estimate.model.get("noisy_slots")):
             model = {**estimate.model, "noisy_slots": kept[noisy].tolist()}
             estimate = dataclasses.replace(estimate, model=model)
-        if _may_be_packets(sounding, estimate) and self._packets.would_find_a_path(
-            self._design(design), np.asarray(sounding.tensor, complex)
-        ):
-            return dataclasses.replace(estimate, reason=LOOKS_LIKE_PACKETS)
+        if _follows_no_path(sounding, estimate):
+            reason = self._other_reading(solver, self._design(design), sounding)
+            return dataclasses.replace(estimate, reason=reason or estimate.reason)
         return estimate
+
+    def _other_reading(self, solver: Solver, design: Scenario, sounding: Sounding) -> str | None:
+        """How the tensor would show a path."""
+        if self._packets.would_find_a_path(design, np.asarray(sounding.tensor, complex)):
+            return LOOKS_LIKE_PACKETS
+        for slots in (1, -1) if self.method == "ml" else ():
+            moved = dataclasses.replace(sounding, tensor=np.roll(sounding.tensor, -slots, axis=0))
+            if (found := self._estimate(solver, moved, None)).status == "ok" and found.user:
+                return shifted_slots("sweep", slots)
+        return None
 
     def _estimate_own_pilots(
         self, sounding: Sounding, design: Scenario | None, prior: Paths | None
@@ -243,7 +253,7 @@ class Estimator:
         return scenario
 
 
-def _may_be_packets(sounding: Sounding, estimate: Estimate) -> bool:
+def _follows_no_path(sounding: Sounding, estimate: Estimate) -> bool:
     """Whether a tensor that no receiver of ours made is strong, and yet mostly follows no path."""
     if estimate.status != "poor_fit" or sounding.link or sounding.phase_steps_rad is not None:
         return False

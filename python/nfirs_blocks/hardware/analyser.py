@@ -3,32 +3,19 @@
 import math
 import re
 import time
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 import numpy as np
 
 from nfirs_blocks.captures.sweeps import s_parameter
-from nfirs_blocks.errors import InputError, import_extra
-from nfirs_blocks.hardware.scpi_dialects import DIALECTS, TRACE, dialect_of
+from nfirs_blocks.errors import InputError
+from nfirs_blocks.hardware.scpi_dialects import DIALECTS, TRACE, check_version, dialect_of
+from nfirs_blocks.hardware.scpi_link import NoReply, ScpiLink, visa_resources
 from nfirs_blocks.scenario.scenario import Scenario
 from nfirs_blocks.scenario.sweep_points import pilot_points
-from nfirs_blocks.transport.zmq_endpoint import Endpoint
 
-SCPI_PORT = 5025
-
-_REPLY_S, _POLL_S, _MOST_OLD_ERRORS = 5.0, 0.002, 100
+_POLL_S, _MOST_OLD_ERRORS = 0.002, 100
 _NOT_A_NUMBER = 9e37  # SCPI's marks for NaN and infinity are larger
-
-
-def visa_resource(address: str) -> str:
-    """A VISA name as it is; else the raw socket at ``HOST`` or ``HOST:PORT``."""
-    if "::" in address:
-        return address
-    has_port = address.rpartition(":")[2].isdigit() or not address.strip()
-    place = Endpoint(address if has_port else f"{address}:{SCPI_PORT}").address
-    return "TCPIP::{}::{}::SOCKET".format(*place.removeprefix("tcp://").rsplit(":", 1))
 
 
 class Analyser:
@@ -42,21 +29,14 @@ class Analyser:
         dialect: str | None = None,
         timeout_s: float = 60.0,
     ) -> None:
-        self._address, self._timeout_s = address, timeout_s
-        self._parameter, resource = s_parameter(parameter), visa_resource(address)
-        self._visa = import_extra("pyvisa", "analyser", "nfirs measure")
+        self._parameter, self._timeout_s = s_parameter(parameter), timeout_s
+        ports = [own.port for name, own in DIALECTS.items() if dialect in (None, name)]
+        self._link = ScpiLink(address, visa_resources(address, ports), timeout_s)
         self._release: tuple[str, ...] = ()
+        self.identity, self._last = self._link.identity, np.zeros(0)
         try:
-            self._link = self._visa.ResourceManager().open_resource(
-                resource, open_timeout=int(1000 * _REPLY_S), encoding="latin-1"
-            )
-        except Exception as error:  # its back ends raise many kinds, even Exception itself
-            cause = " ".join(str(error).split())
-            raise InputError(f"cannot open the analyser at {address}: {cause}") from error
-        try:
-            self._link.read_termination = self._link.write_termination = "\n"
-            self.identity = self._ask("*IDN?")
             self._dialect = DIALECTS[dialect] if dialect else dialect_of(self.identity)
+            check_version(self._dialect, self.identity)
             self._prepare()
             self._set_sweep(scenario)
         except BaseException:
@@ -64,26 +44,42 @@ class Analyser:
             raise
 
     def read(self, slot: int) -> np.ndarray:
-        """A new sweep, at the pilots, (P,)."""
-        dialect, deadline_s = self._dialect, time.monotonic() + self._timeout_s
-        self._say(dialect.trigger)
-        while self._ask(dialect.finished, self._timeout_s).lstrip("+") not in ("1", "TRUE"):
-            if time.monotonic() > deadline_s:
-                raise InputError(f"the analyser's sweep did not end within {self._timeout_s:g} s")
-            time.sleep(_POLL_S)
-        self._check(dialect.trigger)
-        values = self._numbers(dialect.data, self._count * dialect.values_a_point)
+        """A new sweep, at the pilots, (P,). Noise never repeats, so one that does is an old one."""
+        try:
+            values = self._swept()
+            values = self._swept() if np.array_equal(values, self._last) else values
+        except NoReply as error:
+            if error.has_hung_up:
+                raise InputError(f"the analyser hung up in slot {slot}") from error
+            raise self._too_slow() from error
+        if np.array_equal(values, self._last):
+            raise InputError(
+                f"the analyser gave the very same sweep again in slot {slot}: its trace is paused, "
+                "or it does not obey its trigger"
+            )
+        self._last = values
         real, imag = values.reshape(self._count, -1)[self._points, -2:].T
         return real + 1j * imag
 
     def close(self) -> None:
-        with suppress(InputError):
-            for command in self._release:
-                self._say(command)
-            if self._release:
-                self._ask("*IDN?")  # so that they are taken before the link goes
-        self._release = ()
-        self._link.close()
+        release, self._release = self._release, ()
+        self._link.close(release)
+
+    def _swept(self) -> np.ndarray:
+        dialect, deadline_s = self._dialect, time.monotonic() + self._timeout_s
+        self._say(dialect.trigger)
+        while self._ask(dialect.finished, self._timeout_s).lstrip("+") not in ("1", "TRUE"):
+            if time.monotonic() > deadline_s:
+                raise self._too_slow()
+            time.sleep(_POLL_S)
+        self._check(dialect.trigger)
+        return self._numbers(dialect.data, self._count * dialect.values_a_point)
+
+    def _too_slow(self) -> InputError:
+        return InputError(
+            f"the analyser's sweep did not end within {self._timeout_s:g} s: raise --timeout-s, or "
+            "widen its IF bandwidth"
+        )
 
     def _prepare(self) -> None:
         dialect = self._dialect
@@ -143,26 +139,10 @@ class Analyser:
         return None if re.match(r"\+?0\b", reply) else reply or "an empty reply"
 
     def _say(self, command: str) -> None:
-        with self._talking(command, _REPLY_S):
-            self._link.write(self._filled(command))
+        self._link.say(self._filled(command))
 
-    def _ask(self, query: str, timeout_s: float = _REPLY_S) -> str:
-        with self._talking(query, timeout_s):
-            return self._link.query(self._filled(query)).strip()
+    def _ask(self, query: str, timeout_s: float | None = None) -> str:
+        return self._link.ask(self._filled(query), timeout_s)
 
     def _filled(self, command: str) -> str:
         return command.format(parameter=self._parameter)
-
-    @contextmanager
-    def _talking(self, command: str, timeout_s: float) -> Iterator[None]:
-        try:
-            self._link.timeout = 1000 * min(timeout_s, self._timeout_s)
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # of a reply that is cut, which is refused anyway
-                yield
-        except (self._visa.Error, OSError) as error:
-            self._release = ()
-            raise InputError(
-                f"the analyser at {self._address} did not take {self._filled(command)} ({error}): "
-                "check the address, and that its SCPI server is on"
-            ) from error

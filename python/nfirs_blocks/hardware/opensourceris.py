@@ -18,7 +18,7 @@ _HANDSHAKES, _MOST_SILENCES, _HANDSHAKE_S = 4, 2, 0.4
 
 
 class OpenSourceRis:
-    """It waits for each reply before the next command, as the panel buffers only 128 bytes."""
+    """It waits for each reply before the next command, as the panel discards what comes sooner."""
 
     def __init__(self, scenario: Scenario, address: str, timeout_s: float) -> None:
         self._states, self._columns = panel_states(scenario.irs), np.argsort(scenario.irs.wiring)
@@ -42,13 +42,14 @@ class OpenSourceRis:
 
     def apply(self, state: np.ndarray) -> bool:
         digits = to_digits(state[self._columns], self._states)
-        command, reply = b"!0x" + digits, b"#OK"
+        command = b"\n" * (not self._is_in_step) + b"!0x" + digits  # which ends any cut line
+        is_confirmed = self._ask(command, b"#OK".__eq__, self._timeout_s)
         if not self._is_in_step:
             # An #OK names no pattern, and a late one would confirm the wrong state. The panel
             # answers in order, so once it has named this pattern no old reply is left.
-            command, reply = b"\n" + command + b"\n?Pattern", b"#0X" + digits
-        self._is_in_step = self._ask(command, reply.__eq__, self._timeout_s)
-        return self._is_in_step
+            is_confirmed = self._ask(b"?Pattern", (b"#0X" + digits).__eq__, self._timeout_s)
+        self._is_in_step = is_confirmed
+        return is_confirmed
 
     def close(self) -> None:
         self._port.close()

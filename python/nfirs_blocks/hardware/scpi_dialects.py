@@ -29,6 +29,9 @@ class Dialect(NamedTuple):
     """Names what a trace shows, where traces are not ours to define."""
     values_a_point: int = 2
     """The last two are the real and the imaginary part."""
+    port: int = 5025
+    least_version: tuple[int, ...] = ()
+    """Of the software, as the last field of its identity gives it."""
 
 
 _PLAIN_SWEEP = (":SENS1:SWE:TYPE LIN", ":SENS1:AVER OFF")
@@ -60,6 +63,7 @@ DIALECTS = {
         prepare=(
             *(f":CALC1:PAR:SDEF '{TRACE}','{{parameter}}'", f":CALC1:PAR:SEL '{TRACE}'"),
             *(":FORM:DATA ASC", *_PLAIN_SWEEP, ":SENS1:SWE:COUN 1", ":INIT1:CONT OFF"),
+            ":TRIG1:SEQ:SOUR IMM",
         ),
         trigger=":INIT1:IMM",
         data=":CALC1:DATA? SDAT",
@@ -67,8 +71,11 @@ DIALECTS = {
     ),
     "librevna": Dialect(
         identity="LibreVNA",
-        prepare=(":DEV:MODE VNA", ":VNA:SWEEP FREQUENCY", ":VNA:SWEEPTYPE LIN", ":VNA:ACQ:AVG 1"),
-        trigger=":VNA:ACQ:SINGLE TRUE",
+        prepare=(
+            *(":DEV:MODE VNA", ":VNA:SWEEP FREQUENCY", ":VNA:SWEEPTYPE LIN", ":VNA:ACQ:AVG 1"),
+            ":VNA:ACQ:SINGLE TRUE",
+        ),
+        trigger=":VNA:ACQ:RUN",  # a second SINGLE TRUE is ignored for a while after each sweep
         data=":VNA:TRAC:DATA? {parameter}",
         release=(":VNA:ACQ:SINGLE FALSE", ":VNA:ACQ:RUN"),
         sweep=(":VNA:FREQ:START", ":VNA:FREQ:STOP", ":VNA:ACQ:POINTS"),
@@ -76,6 +83,8 @@ DIALECTS = {
         error="*ESR?",
         trace_parameter=":VNA:TRAC:PARAM? {parameter}",
         values_a_point=3,
+        port=19542,
+        least_version=(1, 6, 1),
     ),
 }
 
@@ -88,3 +97,15 @@ def dialect_of(identity: str) -> Dialect:
         f"the analyser {identity!r:.80} is of no known family: if it takes the commands of one, "
         f"name that with --dialect ({', '.join(DIALECTS)})"
     )
+
+
+def check_version(dialect: Dialect, identity: str) -> None:
+    """The oldest versions state none."""
+    if not dialect.least_version or not re.search(dialect.identity, identity, re.IGNORECASE):
+        return
+    stated = re.match(r"\s*v?(\d+)\.(\d+)\.(\d+)", identity.rpartition(",")[2])
+    if "," not in identity or (stated and tuple(map(int, stated.groups())) < dialect.least_version):
+        raise InputError(
+            f"the analyser's software ({identity!r:.80}) is too old: update it to "
+            f"{'.'.join(map(str, dialect.least_version))} or later"
+        )

@@ -2,13 +2,12 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from nfirs_blocks.calibration.bench import BenchCalibration
-from nfirs_blocks.calibration.validation import Miss
+from nfirs_blocks.calibration.validation import Miss, median_miss
 from nfirs_blocks.scenario.irs import Irs
 from nfirs_blocks.views.bench_picture import mark_dead
 from nfirs_blocks.views.figure import new_figure
@@ -63,12 +62,6 @@ def _table(found: BenchCalibration, used: list[int]) -> list[str]:
 
 def _wrapped(text: str, indent: str = "") -> str:
     return textwrap.fill(text, _WIDTH, subsequent_indent=indent)
-
-
-def median_miss(misses: Sequence[Miss]) -> Miss:
-    """A user that was not found counts as farther off than any."""
-    table = np.nan_to_num([miss[:2] for miss in misses], nan=math.inf)
-    return Miss(*np.median(table, axis=0).tolist())
 
 
 def _row(label: str, place: str, cells: list[str]) -> str:

@@ -1,7 +1,8 @@
 """A network analyser that takes SCPI on a loopback socket.
 
 It starts as somebody left it: on S11, over another band, with averaging and binary transfer on, and
-sweeping freely. Its trace changes only when a sweep has ended. It knows only the commands below.
+sweeping freely or waiting for an external trigger. Its trace changes only when a sweep has ended.
+It knows only the commands below.
 """
 
 import re
@@ -19,10 +20,11 @@ _IDENTITIES = {
     "pna": "Keysight Technologies,N5247B,emulated,0",
     "ena": "Agilent Technologies,E5071C,emulated,0",
     "rs": "Rohde-Schwarz,ZNB20-2Port,emulated,0",
-    "librevna": "LibreVNA,LibreVNA-GUI,emulated,0",
+    "librevna": "LibreVNA,LibreVNA-GUI,emulated,1.6.4",
 }
 _BANDS_HZ = {"pna": (1e7, 67e9), "ena": (9e3, 8.5e9), "rs": (1e5, 20e9), "librevna": (1e5, 6e9)}
 _SWEEP_S, _MOST_POINTS, _AVERAGED_SWEEPS = 0.003, 4501, 8
+_POINT_S = 0.1  # of a slow LibreVNA, which counts as running until the next sweep's first
 
 # A command's pattern, and the method that takes its groups.
 _SCPI = {
@@ -64,18 +66,20 @@ _COMMANDS = {
         r"CALC1:PAR:SEL '(\w+)'": "_select",
         r"FORM:DATA ASC": "_use_text",
         r"SENS1:SWE:COUN 1": "_accept",
+        r"TRIG1:SEQ:SOUR IMM": "_trigger_itself",
         r"INIT1:CONT (OFF|ON)": "_hold",
         r"INIT1:IMM": "_trigger",
         r"CALC1:DATA\? SDAT": "_tell_trace",
     },
     "librevna": {
-        r"DEV:MODE VNA|VNA:SWEEP FREQUENCY|VNA:SWEEPTYPE LIN|VNA:ACQ:RUN": "_accept",
+        r"DEV:MODE VNA|VNA:SWEEP FREQUENCY|VNA:SWEEPTYPE LIN": "_accept",
+        r"VNA:ACQ:RUN": "_run",
         r"VNA:FREQ:(STAR|STOP)T? (\S+)": "_set_frequency",
         r"VNA:ACQ:POINTS (\d+)": "_set_points",
         r"VNA:(?:FREQ|ACQ):(STAR|STOP|POIN)T?S?\?": "_tell",
         r"VNA:ACQ:AVG 1": "_stop_averaging",
         r"VNA:ACQ:SINGLE (FALSE)": "_hold",
-        r"VNA:ACQ:SINGLE TRUE": "_trigger_afresh",
+        r"VNA:ACQ:SINGLE TRUE": "_single",
         r"VNA:ACQ:FIN\?": "_tell_finished",
         r"VNA:TRAC:PARAM\? (S[12][12])": "_tell_name",
         r"VNA:TRAC:DATA\? (S[12][12])": "_tell_points",
@@ -93,7 +97,9 @@ class AnalyserEmulator(Server):
         self._settings = {"STAR": 1e9, "STOP": 2e9, "POIN": 201.0}
         self._traces, self._selected, self._errors = {"1": "S11"}, "1", list[str]()
         self.is_held = self._is_text = False
-        self._is_averaging, self._ends_s = True, 0.0
+        self._is_averaging, self._ends_s, self._awaits_trigger = True, -1.0, family == "rs"
+        self.is_paused = False
+        """Then its trace stays as it is, as when somebody has paused it on the screen."""
         self._trace = self._coming = np.zeros(201, complex)
         self._listener = listening_socket(port)
         self.address = f"127.0.0.1:{self._listener.getsockname()[1]}"
@@ -101,7 +107,8 @@ class AnalyserEmulator(Server):
 
     def serve(self) -> None:
         for connection in self.connections(self._listener):
-            self._converse(connection)
+            with suppress(OSError):  # the link has broken
+                self._converse(connection)
 
     def obey(self, command: str) -> str | None:
         """The reply. As on an instrument, a query that fails has none."""
@@ -122,8 +129,7 @@ class AnalyserEmulator(Server):
             *lines, pending = (pending[-1024:] + packet).split(b"\n")
             for line in lines:
                 if (reply := self.obey(line.decode("latin-1").strip())) is not None:
-                    with suppress(OSError):
-                        connection.sendall(reply.encode() + b"\n")
+                    connection.sendall(reply.encode() + b"\n")
 
     def _fail(self, error: str) -> str | None:
         self._errors = [*self._errors[:99], error]
@@ -188,9 +194,18 @@ class AnalyserEmulator(Server):
     def _tell_name(self, name: str) -> str:
         return name
 
-    def _trigger_afresh(self) -> None:
-        self.is_held, self._trace = True, np.zeros(0, complex)
-        self._trigger()
+    def _trigger_itself(self) -> None:
+        self._awaits_trigger = False
+
+    def _single(self) -> None:
+        if not self.is_held or clock.now_s() > self._ends_s + _POINT_S:
+            self.is_held = True
+            self._run()
+
+    def _run(self) -> None:
+        if self.is_held:
+            self._trace = self._trace if self.is_paused else np.zeros(0, complex)
+            self._trigger()
 
     def _trigger(self) -> str | None:
         if not self.is_held:
@@ -198,13 +213,14 @@ class AnalyserEmulator(Server):
         swept = self._air.sweep(self._frequencies_hz(), self._panel.state_at(clock.date_s()))
         if self._is_averaging and len(self._coming) == len(swept):
             swept = self._coming + (swept - self._coming) / _AVERAGED_SWEEPS
-        self._coming, self._ends_s = swept, clock.now_s() + _SWEEP_S
+        self._coming = self._trace if self.is_paused else swept
+        self._ends_s = clock.now_s() + _SWEEP_S
         self.sweeps += 1
         return None
 
-    def _wait(self) -> str:
+    def _wait(self) -> str | None:
         clock.sleep_until(self._ends_s)
-        return "+1"
+        return None if self._awaits_trigger and self.sweeps else "+1"
 
     def _tell_finished(self) -> str:
         return str(clock.now_s() >= self._ends_s).upper()

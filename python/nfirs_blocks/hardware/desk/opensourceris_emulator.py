@@ -48,6 +48,10 @@ class OpenSourceRisEmulator(PanelEmulator):
                     clock.sleep(len(reply) * _BYTE_S)
                     held, due_s = held + reply, clock.now_s()
                     due_s += -due_s % self._usb_timer_s if self._usb_timer_s else 0
+                    if line.strip():  # what came before its reply had left is discarded
+                        pending = b""
+                        self._discard_input()
+                        break
                 pending = pending if len(pending) < _BUFFER_BYTES else b""
             elif held:
                 clock.sleep_until(due_s)  # a simulated clock has not moved yet
@@ -66,6 +70,10 @@ class OpenSourceRisEmulator(PanelEmulator):
             self._hold(_BLANK, is_counted=False)
             return b"Emulated OpenSourceRIS\n#READY!\n"
         return b""
+
+    def _discard_input(self) -> None:
+        while select.select([self._master], [], [], 0)[0]:
+            os.read(self._master, 1 << 12)
 
     def _hold(self, digits: bytes, is_counted: bool) -> bool:
         self.digits = digits

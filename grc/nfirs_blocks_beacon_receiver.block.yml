@@ -45,6 +45,16 @@ parameters:
   dtype: real
   default: "0"
   hide: part
+- id: pause
+  label: Pause
+  dtype: raw
+  default: "False"
+  hide: part
+- id: focus_m
+  label: Focus by Hand
+  dtype: string
+  default: ""
+  hide: part
 
 inputs:
 - domain: stream
@@ -76,6 +86,8 @@ templates:
         dwell_s=${dwell_s},
         timeout_s=${timeout_s},
         focus_hold_s=${focus_hold_s},
+        pause=${pause},
+        focus_m=${focus_m},
     )
 
 documentation: |-
@@ -102,6 +114,10 @@ documentation: |-
     Slot Time: The shortest time for which each pattern is held, in seconds.
     Time-out (s): How long to wait for the panel to confirm one pattern.
     Focus Hold (s): How long the panel holds the latest focus pattern between two soundings. The
-      panel is also set to that pattern when the run ends.
+      panel is also set to that pattern when the run ends. After a hold of a second or more, the block prints
+      how much more strongly the beacon was received.
+    Pause: Whether to wait for Enter before each sounding, so that the user can be moved.
+    Focus by Hand: A place as x y z in metres. After each sounding, the panel is focused there for a
+      second, and the block prints how much more strongly the beacon was received.
 
 file_format: 1

@@ -9,8 +9,10 @@ built and checked, and what each radio was told is printed.
 import json
 import os
 import runpy
+import struct
 import sys
 import time
+from types import SimpleNamespace
 
 from gnuradio import blocks, gr, iio, soapy, uhd
 
@@ -27,6 +29,8 @@ def stand_in(module, name):
             ports = [gr.io_signature(0, 0, 0), gr.io_signature(1, 1, 8)]
             super().__init__(name, *(ports if is_source else ports[::-1]))
             self.told = TOLD.setdefault("rx" if is_source else "tx", {})
+            if module is iio and not is_source and arguments[-1]:
+                sys.exit("a cyclic sink is done after one buffer, which the program's end frees")
             if is_source:
                 self.link = nfirs.zmq_sample_source(DESK["rx"], tags=True)
                 self.connect(self.link, self)
@@ -54,14 +58,38 @@ def stand_in(module, name):
         def get_center_freq(self, channel):
             return self.told["center_freq"][0].target_freq
 
+        def get_sample_rate(self, channel):
+            return self.told["sample_rate"][-1]
+
+        def get_frequency(self, channel):
+            return self.told["frequency"][-1]
+
+        def get_gain_range(self, channel):
+            if module is uhd:
+                return uhd.meta_range(0, 76 if is_source else 89.8)
+            return SimpleNamespace(minimum=lambda: 0, maximum=lambda: 61)  # a HackRF's
+
         def get_mboard_sensor_names(self, board):
             return ["ref_locked"]
 
         def get_mboard_sensor(self, sensor, board):
             return uhd.sensor_value(sensor, True, "locked", "unlocked")
 
-    assert module is not uhd or all(hasattr(real, m) for m in vars(Radio) if m.startswith("get_"))
+    for method in [m for m in vars(Radio) if m.startswith("get_") and not hasattr(real, m)]:
+        delattr(Radio, method)
     setattr(module, name, Radio)
+
+
+def pluto_attribute(uri, device, channel, name, *rest):
+    """A Pluto only warns of a carrier that it lacks, and stays where it was."""
+    (told,) = TOLD.values()
+    value = told["samplerate" if name == "sampling_frequency" else "frequency"][-1]
+    return blocks.vector_source_b(
+        list(struct.pack("d", value if value <= 3.8e9 else 2.45e9)), True, 8
+    )
+
+
+iio.attr_source = pluto_attribute
 
 
 def plain(request):

@@ -87,6 +87,23 @@ def test_each_radio_is_tuned_by_the_scenario(compiled, tmp_path):
                     assert end == "tx" or told["gain_mode"][-1] in (False, "manual")
 
 
+@pytest.mark.parametrize(
+    ("name", "flags", "cause"),
+    [
+        ("beacon_pluto_tx", [], "cannot tune to 5.53e+09"),
+        ("beacon_soapy_tx", ["--gain-db=70"], "0 to 61 dB"),
+    ],
+)
+def test_a_transmitter_does_not_start_on_what_its_radio_refused(
+    compiled, tmp_path, name, flags, cause
+):
+    nfirs.save_scenario(PANEL, tmp_path / "s.yml")
+    options = {"cwd": tmp_path, "stderr": subprocess.PIPE}
+    with on_stand_ins(compiled, name, {"tx": free_address()}, *flags, **options) as process:
+        assert cause in process.communicate(timeout=60)[1]
+    assert process.returncode == 2
+
+
 def test_a_beacon_crosses_the_desk_and_the_loop_closes(compiled, tmp_path):
     nfirs.save_scenario(
         nfirs.vary_scenario(PANEL, {"ofdm.sample_rate_hz": 25e4}), tmp_path / "s.yml"

@@ -76,6 +76,7 @@ _MODULES = {
     **{name: f"blocks.{name}" for name in _BLOCKS},
     **{name: f"blocks.displays.{name}" for name in _DISPLAYS},
     "run": "blocks.failures",
+    "check_pluto": "blocks.pluto",
     "exit_on_failure": "program",
 }
 

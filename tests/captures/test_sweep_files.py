@@ -14,6 +14,7 @@ from capture_forms import (
     save_sweeps,
     sweep_text,
 )
+from nfirs_blocks.captures.analyser_csv import parse_analyser_csv
 
 ONE_SWEEP = make_scenario(slots=1, frames=1)
 ROW = noise(1, 1, 1, 4)
@@ -212,3 +213,8 @@ def test_the_frequencies_come_from_the_files(tmp_path, rng, frequencies_hz):
     estimate = nfirs.Estimator(capture.scenario).estimate(next(capture.soundings()))
     assert (estimate.status, len(estimate.paths)) == ("ok", 1)
     assert estimate.user.position_m == pytest.approx(user_m, abs=0.01)
+
+
+def test_an_unwrapped_phase_beside_the_phase_is_passed_over():
+    text = "Frequency,S21_Unwrapped Phase,S21_Magnitude,S21_Phase\n1e9,400,-3,40\n2e9,410,-4,50\n"
+    assert parse_analyser_csv(text, "S21").parts.tolist() == [[-3, -4], [40, 50]]

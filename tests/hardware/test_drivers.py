@@ -35,8 +35,8 @@ def test_the_emulator_speaks_the_protocol():
         on_simulated_clock(OpenSourceRisEmulator(SCENARIO.irs)) as emulator,
         serial.Serial(emulator.address, timeout=20) as port,
     ):
-        port.write(b"!0x12\n!0x" + b"aB" * 32 + b"\n")
-        assert port.readline() == b"#OK\n"  # the bad command got no reply
+        port.write(b"\n!0x" + b"aB" * 32 + b"\n!0x" + b"0" * 50 + b"\n")
+        assert port.readline() == b"#OK\n"  # the second command came too soon, and is discarded
         port.write(b"?Pattern\n")
         assert port.readline() == b"#0X" + b"AB" * 32 + b"\n"
         port.write(b"!Reset\n")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -24,6 +25,7 @@ MAX_LOG_BYTES = 1 << 26
 FIRST_DATE_S = 1e9
 """Later times are a clock's, and count from 1970."""
 
+_HEADER = b"time_s,slot,design\n"
 _COLUMNS = {"time_s": "", "slot": "slot", "design": "design"}
 _TIMES = (  # the first that the header has
     r"time(?:[\s_]*[(\[]?s[)\]]?)?",
@@ -100,6 +102,14 @@ def log_path(recording: str | Path) -> Path:
     return path.with_name(re.sub(r"\.sigmf-(meta|data)$", "", path.name, flags=re.I) + ".csv")
 
 
+def own_log(recording: str | Path) -> Path | None:
+    """The one that was written with a recording, if there is any."""
+    with suppress(OSError, ValueError), log_path(recording).open("rb") as file:
+        if file.read(len(_HEADER)) == _HEADER:
+            return log_path(recording)
+    return None
+
+
 def read_switch_log(path: str | Path, slots: int) -> list[Switch]:
     path = Path(path).expanduser()
     text = read_text(path, MAX_LOG_BYTES)
@@ -170,7 +180,7 @@ def _time_s(cell: str, line: int, last_s: float | None, unit_s: float) -> float:
 class SwitchLogWriter(Closing):
     def __init__(self, path: str | Path, overwrite: bool = False) -> None:
         self._file = OutputFile(path, overwrite)
-        self._file.write(b"time_s,slot,design\n")
+        self._file.write(_HEADER)
 
     def write(self, switch: Switch) -> None:
         design = "" if switch.design is None else switch.design

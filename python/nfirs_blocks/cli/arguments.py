@@ -99,11 +99,13 @@ def add_wire_options(parser: argparse.ArgumentParser, binds: bool) -> None:
     )
 
 
-def add_input(parser: argparse.ArgumentParser) -> None:
+def add_input(parser: argparse.ArgumentParser, takes_several: bool = False) -> None:
     """A capture or an endpoint, and all that says how to read it."""
     parser.add_argument(
         "capture", metavar="CAPTURE", help="a file, a folder of sweeps, or tcp://HOST:PORT"
     )
+    if takes_several:
+        parser.add_argument("more", nargs="*", metavar="CAPTURE", help="or one for each place")
     add_scenario(parser)
     add = parser.add_argument
     add("--soundings", type=number(1, kind=int), metavar="N", help="stop after this many")

@@ -1,10 +1,16 @@
 """``nfirs calibrate``: a whole bench from known places, or its cables' delay from one."""
 
 import argparse
+from itertools import islice
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from nfirs_blocks.cli.arguments import add_input, add_overwrite, note, number
 from nfirs_blocks.errors import InputError
+
+if TYPE_CHECKING:
+    from nfirs_blocks.model.sounding import Sounding
+    from nfirs_blocks.scenario.scenario import Scenario
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,25 +46,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "file, and by default the delay is added to the scenario's own",
     )
     add_overwrite(parser)
-    add_input(parser)
+    add_input(parser, takes_several=True)
 
 
 def run(arguments: argparse.Namespace) -> int:
     if arguments.positions is not None:
         _calibrate_bench(arguments)
-    elif arguments.place_sigma_m:
-        raise InputError("--place-sigma-m goes with --positions")
+    elif arguments.place_sigma_m or arguments.more:
+        raise InputError("--place-sigma-m and several captures go with --positions")
     else:
         _calibrate_cable(arguments)
     return 0
 
 
 def _calibrate_bench(arguments: argparse.Namespace) -> None:
-    from itertools import islice
-
     from nfirs_blocks.calibration.bench import PLACE_SIGMA_M, calibrate_bench
     from nfirs_blocks.calibration.places_file import read_places
-    from nfirs_blocks.cli.inputs import open_input
     from nfirs_blocks.scenario.files import save_scenario
     from nfirs_blocks.storage.output_file import refuse_existing
     from nfirs_blocks.views.calibration_report import calibration_text, draw_element_map
@@ -71,8 +74,7 @@ def _calibrate_bench(arguments: argparse.Namespace) -> None:
     target, report, picture = (folder / n for n in ("scenario.yml", "report.txt", "elements.png"))
     for path in (target, report, picture, folder / "gains.npy"):
         refuse_existing(path, arguments.overwrite)
-    with open_input(arguments) as (scenario, source, *_):
-        soundings = list(islice(source, len(places_m) + 1))
+    scenario, soundings = _soundings(arguments, len(places_m))
     if len(soundings) > len(places_m):
         raise InputError(
             f"there are {len(places_m)} places, but more soundings: give one row for each, or "
@@ -89,11 +91,36 @@ def _calibrate_bench(arguments: argparse.Namespace) -> None:
     print(f"{text}\nStored in {folder}. Estimate with --scenario {target}")
 
 
+def _soundings(arguments: argparse.Namespace, places: int) -> "tuple[Scenario, list[Sounding]]":
+    """Those of one capture; or of each of several, its first that has no fault."""
+    from nfirs_blocks.cli.inputs import open_input
+
+    if not arguments.more:
+        with open_input(arguments) as (scenario, source, *_):
+            return scenario, list(islice(source, places + 1))
+    names, scenarios, soundings = [arguments.capture, *arguments.more], [], []
+    if len(names) != places:
+        raise InputError(f"there are {places} places and {len(names)} captures: give one for each")
+    if arguments.switch_log:
+        raise InputError("each recording needs its own log, as NAME.csv: leave --switch-log out")
+    for name in names:
+        sounding = None
+        with open_input(argparse.Namespace(**vars(arguments) | {"capture": name})) as given:
+            for sounding in given.soundings:
+                if not sounding.fault:
+                    break
+        scenarios.append(given.scenario)
+        if not sounding or not given.scenario.has_design_of(scenarios[0]):
+            raise InputError(f"{name} has no sounding with the pilots and schedule of {names[0]}")
+        soundings.append(sounding)
+    return scenarios[0], soundings
+
+
 def _calibrate_cable(arguments: argparse.Namespace) -> None:
     from nfirs_blocks.calibration.cable import calibrate_delay
     from nfirs_blocks.cli.inputs import open_input
-    from nfirs_blocks.cli.simulation import user_at
     from nfirs_blocks.estimators.estimator import Estimator
+    from nfirs_blocks.model.places import user_at
     from nfirs_blocks.scenario.files import save_scenario, store_delay_offset
     from nfirs_blocks.scenario.reader import vary_scenario
 

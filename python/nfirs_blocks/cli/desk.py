@@ -2,6 +2,7 @@
 
 import argparse
 import gc
+import re
 import sys
 import threading
 import time
@@ -9,25 +10,30 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from nfirs_blocks.beacon.waveform import Beacon
 from nfirs_blocks.cli.arguments import note
-from nfirs_blocks.cli.simulation import impairments_from, user_at
+from nfirs_blocks.cli.simulation import impairments_from
 from nfirs_blocks.errors import InputError
 from nfirs_blocks.hardware import openris
 from nfirs_blocks.hardware.desk.analyser_emulator import AnalyserEmulator
 from nfirs_blocks.hardware.desk.emulator import PanelEmulator
 from nfirs_blocks.hardware.desk.loops import ClockedDesk, pass_as_they_come
+from nfirs_blocks.hardware.desk.mover import Mover
 from nfirs_blocks.hardware.desk.openris_emulator import OpenRisEmulator
 from nfirs_blocks.hardware.desk.radios import TransmitBuffer
 from nfirs_blocks.hardware.desk.zmq_emulator import ZmqEmulator
 from nfirs_blocks.hardware.opensourceris_pattern import is_opensourceris
-from nfirs_blocks.model.sounding import Truth
+from nfirs_blocks.model.places import user_at
 from nfirs_blocks.ofdm.waveforms import Waveforms
 from nfirs_blocks.scenario.files import load_scenario
+from nfirs_blocks.scenario.reader import vary_scenario
 from nfirs_blocks.settings import check_size
 from nfirs_blocks.simulation.esp32 import Esp32Receiver
 from nfirs_blocks.simulation.live_air import LiveAir
 from nfirs_blocks.simulation.motion import noise_generator
+from nfirs_blocks.simulation.room_settings import Room
 from nfirs_blocks.simulation.swept_air import SweptAir
 from nfirs_blocks.storage.json_values import json_line
 from nfirs_blocks.streams.senders import MAX_SENDERS
@@ -37,6 +43,7 @@ from nfirs_blocks.transport.zmq_samples import SampleReceiver, SampleSender
 
 _FREE_RUNNING = ("oscillator_ppm=2", "allan_deviation=1e-9", "drift_ppb_s=0.3")
 _LATENCY_S, _ZMQ_PANEL_PORT = 0.03, 5560
+_ALONG_AN_AXIS = 0.999
 _ESP32_DIRECT_DB = 10  # its printed antenna cannot be aimed at the panel
 
 
@@ -46,6 +53,10 @@ class Desk(ExitStack):
     def __init__(self, arguments: argparse.Namespace) -> None:
         super().__init__()
         self._arguments, self._scenario = arguments, load_scenario(arguments.scenario)
+        if arguments.antenna_m:
+            self._scenario = vary_scenario(
+                self._scenario, {"bs": {"position_m": arguments.antenna_m}}
+            )
         self._user = user_at(self._scenario, arguments.position_m)
         self._impairments = impairments_from([*self._brought(), *arguments.impair], arguments.seed)
         self._rng, self._latency_s = noise_generator(arguments.seed), arguments.latency_s
@@ -79,13 +90,27 @@ class Desk(ExitStack):
         has_file = any(word.strip().startswith("channel_file") for word in arguments.impair)
         is_free = not (arguments.shared_clock or arguments.analyser or arguments.esp32)
         direct = f"direct_path_db={_ESP32_DIRECT_DB if arguments.esp32 else 0}"
-        return [direct, *["room=true"] * (not has_file), *_FREE_RUNNING * is_free]
+        return [direct, *self._room() * (not has_file), *_FREE_RUNNING * is_free]
+
+    def _room(self) -> list[str]:
+        """The usual one, but with those of the scenario's walls that lie along the panel's axes."""
+        is_given = any(
+            re.match(r"\s*room\.(size|panel)_m", word) for word in self._arguments.impair
+        )
+        if not (walls := self._scenario.walls) or is_given:
+            return ["room=true"]
+        ends_m = Room().walls_m
+        for normal, offset_m in zip(walls.normals, walls.offsets_m, strict=True):
+            if abs(sign := normal[axis := np.abs(normal).argmax()]) > _ALONG_AN_AXIS:
+                ends_m[int(sign < 0), axis] = offset_m / sign
+        size_m, panel_m = (ends_m[1] - ends_m[0]).tolist(), (0 - ends_m[0]).clip(0).tolist()
+        return [f"room.size_m={size_m}", f"room.panel_m={panel_m}"]
 
     def _play_analyser(self) -> None:
         arguments = self._arguments
         air = SweptAir(self._scenario, self._user, arguments.snr_db, self._impairments, self._rng)
         analyser = AnalyserEmulator(arguments.analyser, air, self._panel(), arguments.analyser_port)
-        self._announce(air.truth, analyser=self.enter_context(closing(analyser)).address)
+        self._announce(air, analyser=self.enter_context(closing(analyser)).address)
         threading.Event().wait()
 
     def _play_esp32(self) -> None:
@@ -104,14 +129,16 @@ class Desk(ExitStack):
             {"source": source, **truth.to_record(receiver.scenario)}
             for source, truth in receiver.truths.items()
         ]
-        self._announce(None, csi=self._link("--esp32", arguments.esp32, board.address))
+        self._announce(receiver, csi=self._link("--esp32", arguments.esp32, board.address))
         threading.Event().wait()
 
     def _play_beacon(self) -> None:
         beacon = Beacon(self._scenario)
         air, rx = self._air(beacon.rms), self._rx()
-        desk = ClockedDesk(air, self._panel(), self._scenario.ofdm.sample_rate_hz, self._latency_s)
-        self._announce(air.truth, rx=rx.address)
+        desk = ClockedDesk(
+            air, self._panel(), self._scenario.ofdm.sample_rate_hz, self._latency_s, note
+        )
+        self._announce(air, rx=rx.address)
         for rest_s in desk.play(beacon.samples, rx):
             time.sleep(rest_s)
 
@@ -121,7 +148,7 @@ class Desk(ExitStack):
         tx = self.enter_context(SampleReceiver(Endpoint(arguments.tx, bind=True), True, note))
         panel = self._panel()
         if self._latency_s is None:
-            self._announce(air.truth, tx=tx.address, rx=rx.address)
+            self._announce(air, tx=tx.address, rx=rx.address)
             pass_as_they_come(air, panel, tx, rx, arguments.linger_s)
             return rx.mark_end()
         events = self.enter_context(RecordSender(Endpoint(arguments.events, "pubsub", bind=True)))
@@ -130,9 +157,9 @@ class Desk(ExitStack):
             note(f"the transmitting radio reports: {event['event_code'][0]}")
             events.send(event)
 
-        desk = ClockedDesk(air, panel, rate_hz, self._latency_s)
+        desk = ClockedDesk(air, panel, rate_hz, self._latency_s, note)
         buffer = TransmitBuffer(rate_hz, desk.start_s, self._latency_s, tell, arguments.underflow)
-        self._announce(air.truth, tx=tx.address, rx=rx.address, events=events.address)
+        self._announce(air, tx=tx.address, rx=rx.address, events=events.address)
         desk.relay(buffer, tx, rx, arguments.linger_s)
         return rx.mark_end()
 
@@ -180,7 +207,16 @@ class Desk(ExitStack):
         self.callback(link.unlink, missing_ok=True)
         return str(link)
 
-    def _announce(self, truth: Truth | None, **addresses: str) -> None:
+    def _announce(self, air: LiveAir | SweptAir | Esp32Receiver, **addresses: str) -> None:
+        scenario = air.scenario if isinstance(air, Esp32Receiver) else self._scenario
+
+        def move(position_m: list[float]) -> dict[str, Any]:
+            air.move(user_at(scenario, position_m, "--move-to"))
+            return air.truth.to_record(scenario)
+
+        try:
+            self.enter_context(closing(Mover(move)))
+        except InputError as error:
+            note(f"--move-to will not work, as it {error}")
         gc.freeze()  # or its first full collection would stall the panel
-        known = truth.to_record(self._scenario) if truth else {}
-        print(json_line(addresses | self._ready | known), flush=True)
+        print(json_line(addresses | self._ready | air.truth.to_record(scenario)), flush=True)

@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from nfirs_blocks.cli.patterns import check_antenna
+    from nfirs_blocks.control.focus import check_antenna
     from nfirs_blocks.control.messages import shared_focus_record, state_summary
     from nfirs_blocks.hardware.pattern_files import write_patterns
     from nfirs_blocks.results.last_good import last_good_records

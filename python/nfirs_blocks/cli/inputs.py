@@ -4,11 +4,12 @@ import argparse
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import fields, replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from nfirs_blocks.beacon.switch_log import read_switch_log
+from nfirs_blocks.beacon.switch_log import own_log, read_switch_log
 from nfirs_blocks.captures.capture import CaptureOptions, IqCapture, TensorCapture
 from nfirs_blocks.captures.reader import open_capture
 from nfirs_blocks.cli.arguments import is_endpoint, note
@@ -78,7 +79,7 @@ def open_input(arguments: argparse.Namespace) -> Iterator[Input]:
             total = min(total or capture.count, capture.count) if capture.senders < 2 else total
             if capture.senders > 1 and getattr(arguments, "save_channel", None):
                 raise InputError("--save-channel takes one sender: choose it with --source")
-        source = _file_source(capture, arguments.switch_log)
+        source = _file_source(capture, arguments.switch_log or own_log(arguments.capture))
     if arguments.packets:
         if is_samples:
             raise InputError(
@@ -98,7 +99,7 @@ def _as_packets(sounding: Sounding) -> Sounding:
 
 
 def _file_source(
-    capture: TensorCapture | IqCapture, switch_log: str | None = None
+    capture: TensorCapture | IqCapture, switch_log: str | Path | None = None
 ) -> Iterator[Sounding | None]:
     if isinstance(capture, TensorCapture):
         return capture.soundings()

@@ -54,17 +54,11 @@ def add_pattern(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def check_antenna(scenario: "Scenario") -> None:
-    if not scenario.bs.is_known:
-        raise InputError("a focus needs the fixed antenna, and bs is unknown: calibrate first")
-
-
 def chosen_pattern(scenario: "Scenario", arguments: argparse.Namespace) -> "np.ndarray | None":
     """Coefficients (Nr,), or None if no flag chooses any."""
     import numpy as np
 
-    from nfirs_blocks.cli.simulation import user_at
-    from nfirs_blocks.control.focus import focus_beams
+    from nfirs_blocks.control.focus import check_antenna, focus_at
     from nfirs_blocks.control.messages import focus_record, shared_focus_record
     from nfirs_blocks.results.files import read_last_record
     from nfirs_blocks.results.last_good import last_good_records
@@ -77,11 +71,10 @@ def chosen_pattern(scenario: "Scenario", arguments: argparse.Namespace) -> "np.n
         states = np.ones(1, complex) if irs.alphabet is None else irs.alphabet
         state = states[as_integer(arguments.uniform, "--uniform", 0, len(states) - 1)]
         return np.full(irs.elements, state)
-    if arguments.focus_m or arguments.focus_on:
-        check_antenna(scenario)
     if arguments.focus_m:
-        return focus_beams(scenario, user_at(scenario, arguments.focus_m, "--focus-m")).state
+        return focus_at(scenario, arguments.focus_m, "--focus-m")
     if arguments.focus_on:
+        check_antenna(scenario)
         last = read_last_record(arguments.focus_on)
         if "source" in last:
             users = last_good_records(arguments.focus_on, note)

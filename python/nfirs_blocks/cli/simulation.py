@@ -5,12 +5,10 @@ import itertools
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
-from numpy.typing import ArrayLike
-
 from nfirs_blocks.calibration.places_file import read_places
 from nfirs_blocks.cli.arguments import note
 from nfirs_blocks.errors import InputError
-from nfirs_blocks.model.paths import Paths
+from nfirs_blocks.model.places import user_at
 from nfirs_blocks.model.sounding import Sounding, Truth
 from nfirs_blocks.scenario.scenario import Scenario
 from nfirs_blocks.scenario.yaml_text import parse_yaml
@@ -39,18 +37,6 @@ def impairments_from(assignments: Iterable[str], seed: int = 0) -> Impairments:
         elif not (outer == "room" and isinstance(earlier, dict) and is_plain_room(value)):
             settings[outer] = value
     return read_impairments(settings, seed)
-
-
-def user_at(scenario: Scenario, position_m: ArrayLike, name: str = "--position-m") -> Paths:
-    pose = scenario.irs.pose
-    point_m = pose.to_panel(position_m)
-    if point_m[0] <= 0:
-        raise InputError(
-            f"{name} needs x above 0: the panel faces +x"
-            if pose.is_identity
-            else f"{name} is behind the panel: with irs.pose it is in room coordinates"
-        )
-    return Paths.at(point_m)
 
 
 class Simulation:

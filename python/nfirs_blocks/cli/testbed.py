@@ -18,6 +18,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar=("X", "Y", "Z"),
         help="where the user stands (default 1.4 0.5 0.2); of a channel_file, the nearest user",
     )
+    place: dict[str, Any] = {"type": number(-1e9, 1e9), "nargs": 3, "metavar": ("X", "Y", "Z")}
+    add("--move-to", help="move the user of the bench that runs in this folder, and end", **place)
+    add(
+        "--antenna-m", help="where the fixed antenna really is, whatever the scenario says", **place
+    )
     add(
         "--realistic",
         action="store_true",
@@ -87,12 +92,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--other-user-m",
-        type=number(-1e9, 1e9),
-        nargs=3,
         action="append",
         default=[],
-        metavar=("X", "Y", "Z"),
         help="where a further user sends packets from; may be repeated",
+        **place,
     )
     add = parser.add_argument_group("panel").add_argument
     add(
@@ -112,6 +115,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if arguments.move_to:
+        from nfirs_blocks.hardware.desk.mover import move_user
+        from nfirs_blocks.storage.json_values import json_line
+
+        print(json_line(move_user(arguments.move_to)))
+        return 0
     from nfirs_blocks.cli.desk import Desk
 
     with Desk(arguments) as desk:

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from nfirs_blocks.control.cascade import Cascade
 from nfirs_blocks.control.realisable import panel_state, ue_beams
 from nfirs_blocks.errors import InputError
 from nfirs_blocks.estimators.estimate import Estimate
 from nfirs_blocks.model.paths import Paths
+from nfirs_blocks.model.places import user_at
 from nfirs_blocks.model.scoring import decibels
 from nfirs_blocks.scenario.scenario import Scenario
 
@@ -97,3 +99,14 @@ def focus_beams(
     power = float(by_pilot.mean())
     gain_db = decibels(power / cascade.mean_power(usual, scenario.ue.precoder))
     return Focus(states[best], beams[:, best], power, gain_db, rate)
+
+
+def check_antenna(scenario: Scenario) -> None:
+    if not scenario.bs.is_known:
+        raise InputError("a focus needs the fixed antenna, and bs is unknown: calibrate first")
+
+
+def focus_at(scenario: Scenario, position_m: ArrayLike, name: str) -> np.ndarray:
+    """The state (Nr,) for a place in the room, which the user gave as ``name``."""
+    check_antenna(scenario)
+    return focus_beams(scenario, user_at(scenario, position_m, name)).state

@@ -27,8 +27,8 @@ ROUNDING_POWER = 1e-13
 """A residual this far below the tensor's power is single-precision rounding, and counts as none."""
 
 NO_DIRECTION = (
-    "no direction stands out from the scattering: add slots, limit the angles of search, or check "
-    "the schedule's element order"
+    "no direction stands out from the scattering: the signal changes with the patterns, but not as "
+    "one wave would. The schedule or its element order may be wrong, or the slots too few"
 )
 
 _NO_VECTORS = np.empty((1, 0, 1), complex)

@@ -8,6 +8,8 @@ from collections import deque
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
+
 from nfirs_blocks.beacon.receiver import BeaconReceiver
 from nfirs_blocks.beacon.switch_log import CLOCK_ERROR_S, Steps, Switch
 from nfirs_blocks.errors import InputError
@@ -17,6 +19,9 @@ from nfirs_blocks.limits import MAX_FRAME_SAMPLES
 from nfirs_blocks.model.sounding import Sounding
 from nfirs_blocks.scenario.scenario import Scenario
 from nfirs_blocks.streams.samples import SampleChunk
+
+SHOWING_S = 1.0
+"""A pattern that is held so long shows its level."""
 
 _SETTLE_S, _POLL_S, _SILENCE_S = 0.5, 0.05, 5.0
 _HELD_ROUND_TRIPS = 1.25
@@ -49,12 +54,15 @@ class BeaconSounder:
         self._arrivals: deque[tuple[float, int]] = deque(maxlen=1 << 12)
         self._round_trips_s = deque([panel.round_trip_s or 0.0], maxlen=64)
         self._fed = self._taken = 0
+        self._heard, self._usual_power = (0.0, 0), math.nan
+        """The energy and the number of all samples, and the mean power of the last sounding."""
         self._lock, self._logged_s = threading.Lock(), -math.inf
         self.stopping = threading.Event()
 
     def feed(self, chunk: SampleChunk) -> None:
         """It keeps the samples, so they must not be a buffer's own."""
         self._fed += len(chunk.samples)
+        self._heard = self._heard[0] + float(np.vdot(chunk.samples, chunk.samples).real), self._fed
         if self._fed - self._taken > 2 * MAX_FRAME_SAMPLES:
             raise InputError("samples come faster than a radio's: a recording needs --switch-log")
         with self._lock:
@@ -66,6 +74,16 @@ class BeaconSounder:
         until_s = clock.now_s() + duration_s
         while clock.now_s() < until_s and not self.stopping.is_set():
             self._take()
+
+    def hold(self, state: np.ndarray, duration_s: float) -> float:
+        """It returns how much more power came than in the last sounding, in dB, or NaN if the time
+        was too short to tell."""
+        self._panel.set_state(state)
+        self.rest(min(duration_s, _SETTLE_S))
+        before = self._heard
+        self.rest(duration_s - _SETTLE_S)
+        ratio = self._power_since(before) / self._usual_power
+        return 10 * math.log10(ratio) if ratio > 0 and duration_s >= SHOWING_S else math.nan
 
     def sound(self, design: Scenario) -> list[Sounding]:
         """One sounding; none if ``stopping`` is set before it has begun."""
@@ -84,6 +102,10 @@ class BeaconSounder:
             if clock.now_s() - heard_s > _SILENCE_S:
                 break
         return self._receiver.finish()
+
+    def _power_since(self, before: tuple[float, int]) -> float:
+        energy, count = self._heard
+        return (energy - before[0]) / max(count - before[1], 1)
 
     def _origin_s(self) -> float | None:
         """When the first sample would have come, by those that came soonest of late."""
@@ -106,7 +128,10 @@ class BeaconSounder:
             switches.append(Switch(round(self._logged_s, 6), slot, fingerprint))
             self._on_switch(switches[-1])
 
+        before = self._heard
         for slot, state in enumerate(design.irs.schedule):
+            if slot == design.irs.slots // 8:  # by now, no buffer holds a focus from before
+                before = self._heard
             self._panel.set_state(state, partial(log, slot))
             usual_s = statistics.median_high(self._round_trips_s)
             self._round_trips_s.append(clock.now_s() - origin_s - self._logged_s)
@@ -115,6 +140,8 @@ class BeaconSounder:
             clock.sleep_until(origin_s + self._logged_s + self._dwell_s, self.stopping)
             if self.stopping.is_set():
                 break
+        if fingerprint is None:
+            self._usual_power = self._power_since(before) or math.nan
         return switches
 
     def _take(self) -> list[Sounding]:

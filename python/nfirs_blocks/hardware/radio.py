@@ -1,6 +1,6 @@
 """What is asked of a radio's own block: its time, its lock and its tuning.
 
-The methods are those of GNU Radio's UHD blocks, which are never imported here.
+The methods are those of GNU Radio's UHD and Soapy blocks, which are never imported here.
 """
 
 from collections.abc import Callable
@@ -49,11 +49,28 @@ class RadioClock:
         return lambda: radio.get_time_now().get_real_secs()
 
 
-def check_radio(radio: Any, rate_hz: float, carrier_hz: float) -> None:
-    """Raise unless a UHD source or sink is locked to its reference, at this rate and carrier.
+def check_radio(
+    radio: Any, rate_hz: float, carrier_hz: float, gain_db: float | None = None
+) -> None:
+    """Raise unless a UHD or Soapy block is at this rate and carrier, and has this gain.
 
-    A USRP takes the nearest rate and carrier that it can, and runs on without its reference.
+    A radio takes the nearest that it can, or none, and a USRP runs on without its reference.
     """
+    if hasattr(radio, "get_samp_rate"):
+        _check_lock(radio)
+        check_tuning(radio.get_samp_rate(), radio.get_center_freq(0), rate_hz, carrier_hz)
+    else:
+        check_tuning(radio.get_sample_rate(0), radio.get_frequency(0), rate_hz, carrier_hz)
+    if gain_db is not None:
+        own = radio.get_gain_range(0)
+        low_db, high_db = (
+            (own.minimum(), own.maximum()) if hasattr(own, "minimum") else (own.start(), own.stop())
+        )
+        if not low_db <= gain_db <= high_db:
+            raise InputError(f"the radio's gain is {low_db:g} to {high_db:g} dB, not {gain_db:g}")
+
+
+def _check_lock(radio: Any) -> None:
     if (source := radio.get_clock_source(0)) != "internal":
         deadline_s = clock.now_s() + _LOCK_S
         can_tell = "ref_locked" in radio.get_mboard_sensor_names(0)
@@ -64,10 +81,13 @@ def check_radio(radio: Any, rate_hz: float, carrier_hz: float) -> None:
                     "the 10 MHz cable and its level"
                 )
             clock.sleep(_LOCK_POLL_S)
-    if abs((real_hz := radio.get_samp_rate()) / rate_hz - 1) > _MOST_RATE_ERROR:
+
+
+def check_tuning(own_rate_hz: float, own_hz: float, rate_hz: float, carrier_hz: float) -> None:
+    if not abs(own_rate_hz / rate_hz - 1) <= _MOST_RATE_ERROR:
         raise InputError(
-            f"the radio runs at {real_hz:.9g} S/s, and not at {rate_hz:.9g}: set "
+            f"the radio runs at {own_rate_hz:.9g} S/s, and not at {rate_hz:.9g}: set "
             "ofdm.sample_rate_hz to a rate that it has"
         )
-    if abs((real_hz := radio.get_center_freq(0)) / carrier_hz - 1) > _MOST_CARRIER_ERROR:
-        raise InputError(f"the radio cannot tune to {carrier_hz:.9g} Hz, and took {real_hz:.9g}")
+    if not abs(own_hz / carrier_hz - 1) <= _MOST_CARRIER_ERROR:
+        raise InputError(f"the radio cannot tune to {carrier_hz:.9g} Hz, and took {own_hz:.9g}")

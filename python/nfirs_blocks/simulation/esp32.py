@@ -12,6 +12,7 @@ from nfirs_blocks.csi.formats.esp32 import TOOL_COLUMNS
 from nfirs_blocks.csi.packet import SPACING_HZ, channel_hz
 from nfirs_blocks.errors import InputError
 from nfirs_blocks.model.paths import Paths
+from nfirs_blocks.model.sounding import Truth
 from nfirs_blocks.scenario.scenario import Scenario
 from nfirs_blocks.scenario.sweep_points import with_pilots
 from nfirs_blocks.simulation.draws import complex_noise
@@ -69,6 +70,15 @@ class Esp32Receiver:
         self._usual = [self._usual_level(air) for air in self._airs]
         self._neighbour = self._echoes()
         self._wanders = [(0.0, self._echoes()) for _ in users]
+
+    @property
+    def truth(self) -> Truth:
+        """Of the first user."""
+        return self._airs[0].truth
+
+    def move(self, user: Paths) -> None:
+        """The first user."""
+        self._airs[0].move(user)
 
     def arrivals(self) -> Iterator[Arrival]:
         """Without end, from the time 0."""

@@ -17,6 +17,8 @@ from nfirs_blocks.simulation.impairments import Impairments
 from nfirs_blocks.simulation.resampling import Resampler
 from nfirs_blocks.simulation.taps import TappedChannel
 
+_PRIMING_SAMPLES = 1 << 12
+
 
 class LiveAir:
     """It knows neither schedule nor frame. The scenario's schedule only sets the noise level, for
@@ -39,11 +41,23 @@ class LiveAir:
                 "the testbed plays one antenna with no precoder: set ue to {antennas: 1}"
             )
         self._amplifier, self._rms = impairments.amplifier, rms
-        self._channel: TappedChannel | _FewPaths
+        self._link = scenario, snr_db, impairments, rng
+        self._channel = self._placed(paths)
+        self._front_end = FrontEnd(scenario, impairments, rng)
+
+    def move(self, paths: Paths) -> None:
+        """From any thread. The radios run on, and the new channel holds back as much as the old."""
+        channel, scenario = self._placed(paths), self._link[0]
+        channel.carry(np.zeros(_PRIMING_SAMPLES, np.complex64), scenario.irs.schedule[0])
+        self._channel = channel
+
+    def _placed(self, paths: Paths) -> "TappedChannel | _FewPaths":
+        (scenario, snr_db, impairments, rng), rms = self._link, self._rms
+        channel: TappedChannel | _FewPaths
         if impairments.by_element or impairments.beam_squint:
             environment = Environment(scenario, impairments)
             snapshot = environment.snapshot(paths, rng, environment.nearest_user(paths.points_m[0]))
-            self._channel, power = TappedChannel(snapshot), snapshot.power
+            channel, power = TappedChannel(snapshot), snapshot.power
             self.truth = snapshot.truth(snr_db)
         else:
             user_m, paths = (
@@ -51,11 +65,11 @@ class LiveAir:
                 impairments.with_scattered(scenario, paths, rng),
             )
             power = mean_power(scenario, paths)
-            self._channel = _FewPaths(scenario, paths, impairments, power)
+            channel = _FewPaths(scenario, paths, impairments, power)
             self.truth = Truth(paths, noise_for_power(power, snr_db), user_m)
         samples_a_pilot = scenario.ofdm.fft_len / len(scenario.ofdm.pilot_carriers)
         self._powers = power * rms**2, self.truth.noise_variance * samples_a_pilot * rms**2
-        self._front_end = FrontEnd(scenario, impairments, rng)
+        return channel
 
     def carry(self, sent: np.ndarray, asked: np.ndarray) -> np.ndarray:
         """What is received of these samples, while the panel is asked for this state (Nr,)."""

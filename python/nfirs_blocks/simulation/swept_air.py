@@ -27,17 +27,26 @@ class SweptAir:
             raise InputError("a sweep is of one antenna in one frame: set ue to {antennas: 1}")
         if impairments.packets:
             raise InputError("impairments.packets is for tensors: for live packets, use --esp32")
-        environment = Environment(scenario, dataclasses.replace(impairments, beam_squint=True))
-        self._snapshot = environment.snapshot(user, rng, environment.nearest_user(user.points_m[0]))
-        self._scenario, self._rng, self.truth = scenario, rng, self._snapshot.truth(snr_db)
+        squinting = dataclasses.replace(impairments, beam_squint=True)
+        self._environment, self._snr_db = Environment(scenario, squinting), snr_db
+        self._scenario, self._rng = scenario, rng
         self._offsets_hz = self._cascade = self._direct = np.zeros(0)
+        self.move(user)
+        self._swept = self._snapshot
+
+    def move(self, user: Paths) -> None:
+        """From any thread."""
+        index = self._environment.nearest_user(user.points_m[0])
+        self._snapshot = self._environment.snapshot(user, self._rng, index)
+        self.truth = self._snapshot.truth(self._snr_db)
 
     def sweep(self, frequencies_hz: np.ndarray, asked: np.ndarray) -> np.ndarray:
         """The response (F,), with noise, while the panel is asked for these coefficients (Nr,)."""
         offsets_hz = frequencies_hz - self._scenario.carrier_hz
-        if not np.array_equal(offsets_hz, self._offsets_hz):
-            self._offsets_hz, self._cascade = offsets_hz, self._snapshot.cascade(offsets_hz)[:, 0]
-            self._direct = self._snapshot.direct_response(self._scenario, offsets_hz)[0]
+        if self._swept is not self._snapshot or not np.array_equal(offsets_hz, self._offsets_hz):
+            self._swept = snapshot = self._snapshot
+            self._offsets_hz, self._cascade = offsets_hz, snapshot.cascade(offsets_hz)[:, 0]
+            self._direct = snapshot.direct_response(self._scenario, offsets_hz)[0]
         noise = self._rng.standard_normal(2 * len(offsets_hz)).view(complex)
         through = self._snapshot.panel.weights(asked) @ self._cascade
         return through + self._direct + math.sqrt(self.truth.noise_variance / 2) * noise

@@ -56,7 +56,8 @@ class Server:
                     continue
                 with connection:
                     connection.settimeout(POLL_S)
-                    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                    if connection.family == socket.AF_INET:
+                        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                     yield connection
 
     def packets(self, connection: socket.socket, most_bytes: int) -> Iterator[bytes]:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from nfirs_blocks.errors import InputError
 from nfirs_blocks.hardware import clock
 from nfirs_blocks.hardware.desk.emulator import PanelEmulator
 from nfirs_blocks.hardware.desk.radios import TransmitBuffer, carried
@@ -34,11 +33,18 @@ def pass_as_they_come(
 
 class ClockedDesk:
     """The receiver gets samples all the time, ``latency_s`` after they were on the air. If it is
-    not there, or does not take them, they are lost, and ``rx_time`` shows that."""
+    not there, or does not take them, they are lost, and ``rx_time`` shows that. So are those
+    that a busy computer cannot work out in time, and then ``tell`` hears of it."""
 
     def __init__(
-        self, air: LiveAir, panel: PanelEmulator, rate_hz: float, latency_s: float
+        self,
+        air: LiveAir,
+        panel: PanelEmulator,
+        rate_hz: float,
+        latency_s: float,
+        tell: Callable[[str], object] = id,
     ) -> None:
+        self._tell = tell
         self._air, self._panel, self._rate_hz, self._latency_s = air, panel, rate_hz, latency_s
         self.start_s = int(clock.date_s())
 
@@ -54,11 +60,14 @@ class ClockedDesk:
             yield max(due_s - clock.date_s(), 0)
             if (late_s := clock.date_s() - due_s) < 0:
                 continue
-            if late_s > _MOST_BACKLOG_S:
-                raise InputError(
-                    f"this computer cannot play {rate_hz / 1e6:g} MS/s by the clock: lower "
-                    "ofdm.sample_rate_hz"
-                )
+            if late_s > (_MOST_BACKLOG_S if (is_heard := rx.wait_for_peer(0)) else _BLOCK_S):
+                skipped = math.floor(late_s * rate_hz)
+                first, received_first, has_lost = first + skipped, received_first + skipped, True
+                if is_heard:
+                    self._tell(
+                        f"this computer fell {late_s:.0f} s behind at {rate_hz / 1e6:g} MS/s, and "
+                        "those samples are lost: if that goes on, lower ofdm.sample_rate_hz"
+                    )
             sent, start_s = source(first, count), self.start_s + first / rate_hz
             received = carried(self._air, self._panel, sent, start_s, rate_hz)
             seconds, fraction = divmod(received_first / rate_hz, 1)

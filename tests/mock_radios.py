@@ -109,8 +109,11 @@ beacon_receiver = nfirs.beacon_receiver
 nfirs.beacon_receiver = lambda **options: beacon_receiver(**options | {"timeout_s": 60})
 
 if os.environ.get("BUILD_ONLY"):
+    start = gr.top_block.start
 
-    def tell(top):
+    def tell(top, *most_items):
+        if most_items:  # a check that reads its radio back
+            return start(top, *most_items)
         print(json.dumps(TOLD, default=plain), flush=True)
         sys.exit()
 

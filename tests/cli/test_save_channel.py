@@ -55,7 +55,7 @@ def test_ctrl_c_keeps_what_was_finished(tmp_path, suffix):
         lines = [run.stdout.readline() for _ in range(2)]
         run.send_signal(signal.SIGINT)
         lines += run.stdout.readlines()
-        assert run.wait(60) == 130
+        assert run.wait(60) == 130, run.stderr.read()
     assert len(read(path)) - len(lines) in (0, 1) and np.isfinite(read(path)).all()
 
 

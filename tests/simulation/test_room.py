@@ -108,7 +108,7 @@ def test_a_run_keeps_its_room_and_a_step_changes_it_a_little():
         ).tensor
 
     here = tensor(USER_M)
-    assert np.array_equal(here, tensor(USER_M))
+    assert error_db(tensor(USER_M), here) < -200  # rounding depends on how arrays are aligned
     assert error_db(tensor(USER_M + 2e-4), here) < -25
     assert error_db(tensor(USER_M + 0.05), here) > -3
     assert error_db(tensor(USER_M, seed=1), here) > -3

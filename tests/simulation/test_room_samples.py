@@ -28,7 +28,7 @@ def test_samples_give_the_direct_tensor(rng, scenario, faults):
     found, direct = received(scenario, faults, rng), sound(faults, scenario=scenario)
     assert found.link["timing"] == "absolute"
     assert error_db(found.tensor, direct.tensor) < -70
-    assert np.array_equal(found.truth.channel, direct.truth.channel)
+    np.testing.assert_allclose(found.truth.channel, direct.truth.channel, atol=1e-10)
 
 
 def test_a_tail_past_the_prefix_spills_into_the_next_symbol(rng):

@@ -114,10 +114,10 @@ class BeaconReceiver:
 
     def _searches(self, steps: Steps) -> list[_Search]:
         """Another program's log may count the time of lost samples too, or be further off."""
-        near, lost_s = _Search(self._shift_s, CLOCK_ERROR_S), self._buffer.lost / self._rate_hz
-        others = [_Search(self._shift_s, MOST_OFFSET_S)]
-        if lost_s and self._buffer.lost < MAX_FRAME_SAMPLES:
-            others = [_Search(-lost_s, CLOCK_ERROR_S), *others]
+        near, lost = _Search(self._shift_s, CLOCK_ERROR_S), self._buffer.lost
+        shifts_s = dict.fromkeys([0.0, -lost / self._rate_hz * (lost < MAX_FRAME_SAMPLES)])
+        others = [_Search(by_s, CLOCK_ERROR_S) for by_s in shifts_s if by_s != self._shift_s]
+        others.append(_Search(self._shift_s, MOST_OFFSET_S))
         fitting = [each for each in others if np.ptp(self._span(steps, each)) < MAX_FRAME_SAMPLES]
         return [near] if self._is_own_log else [near, *fitting]
 
@@ -169,8 +169,8 @@ class BeaconReceiver:
             check_tones(tensor)
         aligner.check(found)
         self._offset_s = search.shift_s + offset_s
-        if search != self._searches(steps)[0] or stretch_s:
-            self._shift_s = self._offset_s + stretch_s
+        next_s = self._offset_s + stretch_s  # where the next one is sought first
+        self._shift_s = next_s if abs(next_s) > CLOCK_ERROR_S / 2 and not self._is_own_log else 0.0
         power = float(np.mean(np.abs(without_static_part(tensor)) ** 2))
         if time := self._buffer.time_at(places[0]):
             link["rx_time_s"] = time[0] + time[1]
@@ -217,8 +217,7 @@ class BeaconReceiver:
         }
         logged = steps = steps.moved(search.shift_s - first / self._rate_hz)
         switches = Switches(tones, steps.dwell_s)
-        if not self._is_own_log:
-            steps = switches.at_own_rate(steps, search.error_s)
+        steps = switches.at_own_rate(steps, search.error_s)
         offsets_s = switches.clock_offsets_s(steps, search.error_s)
         offsets_s = offsets_s[: round(_OFFSETS_A_SECOND * search.error_s)]
         last_s = self._offset_s - search.shift_s

@@ -105,7 +105,9 @@ def add_input(parser: argparse.ArgumentParser, takes_several: bool = False) -> N
         "capture", metavar="CAPTURE", help="a file, a folder of sweeps, or tcp://HOST:PORT"
     )
     if takes_several:
-        parser.add_argument("more", nargs="*", metavar="CAPTURE", help="or one for each place")
+        parser.add_argument(
+            "more", nargs="*", default=[], metavar="CAPTURE", help="or one for each place"
+        )
     add_scenario(parser)
     add = parser.add_argument
     add("--soundings", type=number(1, kind=int), metavar="N", help="stop after this many")

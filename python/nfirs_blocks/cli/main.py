@@ -83,3 +83,10 @@ def main(words: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
+    except SystemError as error:
+        cause = error.__cause__
+        while isinstance(cause, SystemError):  # compiled code wraps a Ctrl-C that meets it
+            cause = cause.__cause__
+        if not isinstance(cause, KeyboardInterrupt):
+            raise
+        return 128 + signal.SIGINT

@@ -122,6 +122,8 @@ def test_a_narrow_beacon_keeps_its_places(rng):
     ]
     _, said, fit = calibrate(varied(narrow), soundings, places_m)
     assert fit.left_out == [] and "No delay of cables and radios was stored" in said
+    with pytest.raises(nfirs.InputError, match="in feet"):
+        nfirs.calibrate_bench(varied(narrow), soundings, places_m / 0.3048)
 
 
 def test_states_and_dead_elements_are_found():

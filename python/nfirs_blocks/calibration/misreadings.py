@@ -31,7 +31,7 @@ FAR_MOVE_M = 0.2
 _UNITS_M = {"feet": 0.3048, "inches": 0.0254, "centimetres": 0.01, "millimetres": 0.001}
 _USUAL_AXES = "x z y", "x -z y", "x z -y", "z x y", "-z -x y", "y x z", "y -x z", "-y x z"
 _REFINED, _FEWEST_PLACES = 4, 3
-_DELAY_CHANGES, _PLAIN_SHARE, _LEAST_TURN = 3, 0.5, 0.1
+_DELAY_CHANGES, _PLAIN_SHARE, _LEAST_TURN, _FAR_BEND = 3, 0.5, 0.1, 1.25
 
 Reading = tuple[str, np.ndarray]
 """A mistake in words, and the places in the room once it is undone."""
@@ -57,9 +57,14 @@ def misreading(
     trials = sorted(trials, key=lambda trial: -trial[2].evidence)[:_REFINED]
     trials = [(words, m, voted({}, w.votes, w.votes.refined(stated))) for words, m, w in trials]
     trials = [trial for trial in trials if not _has_moved(scenario, trial[2])]
-    # A mistake in the places is about as unlikely as a far move of the antenna, or another order.
-    is_strained = found is not None and (_has_moved(scenario, found) or bool(found.changes))
-    return _likeliest(scenario, places_m, arrivals, found, trials, 1 / 4 if is_strained else 1)
+    changes = 1.0
+    if found and _bend(scenario, found) > _FAR_BEND:
+        # With no delays, another unit bends every wave as a nearer antenna would, and fits as well.
+        trials = [trial for trial in trials if _bend(scenario, trial[2]) < _bend(scenario, found)]
+        changes = -1 / 2
+    elif found and (_has_moved(scenario, found) or found.changes):
+        changes = 1 / 4  # either is about as unlikely as a mistake in the places
+    return _likeliest(scenario, places_m, arrivals, found, trials, changes)
 
 
 def misreading_of_any_bench(
@@ -115,8 +120,16 @@ def _has_moved(scenario: Scenario, wiring: Wiring) -> bool:
     if not wiring.link.is_antenna or not wiring.has_antenna:
         return False
     stated = Link.as_stated(scenario).wave
-    turn, bend = math.dist(wiring.link.wave[:2], stated[:2]), wiring.link.wave[2] / stated[2]
-    return turn > max(FAR_MOVE_M * stated[2], _LEAST_TURN) or not 1 / 2 < bend < 2
+    turn = math.dist(wiring.link.wave[:2], stated[:2])
+    return turn > max(FAR_MOVE_M * stated[2], _LEAST_TURN) or _bend(scenario, wiring) > 2
+
+
+def _bend(scenario: Scenario, wiring: Wiring) -> float:
+    """How many times nearer or farther the antenna is found than it was said to be."""
+    if not wiring.link.is_antenna or not wiring.has_antenna:
+        return 1.0
+    ratio = float(wiring.link.wave[2] / Link.as_stated(scenario).wave[2])
+    return max(ratio, 1 / ratio)
 
 
 def _votes(scenario: Scenario, places_m: np.ndarray, arrivals: Sequence[Arrival]) -> Votes | None:

@@ -27,6 +27,7 @@ from nfirs_blocks.streams.senders import MAX_SENDERS, as_address
 from nfirs_blocks.views.wording import one_line
 
 _LEVEL_PATTERNS, _LEVEL_PATIENCE_S = 16, 20.0
+_MOST_OVER_MEDIAN = 8  # in power; Rayleigh fading passes it once in 256
 
 Result = TypeVar("Result")
 
@@ -98,9 +99,14 @@ def show_levels(scenario: Scenario, pattern: np.ndarray, arguments: argparse.Nam
         raise InputError("the panel has the pattern, but no packets came that state their RSSI")
     print("The panel has the pattern. Each sender's RSSI, and its gain over the schedule's:")
     for name, both in levels:
-        usual_db, level_db = (10 * math.log10(np.mean(each)) for each in both)
+        usual_db, level_db = map(_mean_db, both)
         print(one_line(f"{level_db:7.1f} dB {level_db - usual_db:+6.1f} dB  {name or ''}"))
     return 0
+
+
+def _mean_db(powers: list[float]) -> float:
+    """A collision is far stronger than any pattern makes a packet, and would rule the mean."""
+    return 10 * math.log10(np.minimum(powers, _MOST_OVER_MEDIAN * np.median(powers)).mean())
 
 
 def _panel(scenario: Scenario, arguments: argparse.Namespace) -> Panel:

@@ -115,11 +115,13 @@ class BeaconReceiver:
     def _searches(self, steps: Steps) -> list[_Search]:
         """Another program's log may count the time of lost samples too, or be further off."""
         near, lost = _Search(self._shift_s, CLOCK_ERROR_S), self._buffer.lost
+        if self._is_own_log:
+            return [near]
         shifts_s = dict.fromkeys([0.0, -lost / self._rate_hz * (lost < MAX_FRAME_SAMPLES)])
         others = [_Search(by_s, CLOCK_ERROR_S) for by_s in shifts_s if by_s != self._shift_s]
         others.append(_Search(self._shift_s, MOST_OFFSET_S))
         fitting = [each for each in others if np.ptp(self._span(steps, each)) < MAX_FRAME_SAMPLES]
-        return [near] if self._is_own_log else [near, *fitting]
+        return [near, *fitting]
 
     def _span(self, steps: Steps, search: _Search) -> tuple[int, int]:
         margin_s = search.error_s + _MARGIN_S

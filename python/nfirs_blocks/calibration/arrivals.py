@@ -1,6 +1,7 @@
 """The strongest arrival of a sounding, found with no knowledge of the panel."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +62,15 @@ def common_delay_m(scenario: Scenario, delays_m: np.ndarray) -> tuple[float, flo
     middle = int(np.abs(apart_m).sum(axis=1).argmin())
     median_m = np.median(apart_m[middle])
     return float(delays_m[middle] + median_m), float(np.median(np.abs(apart_m[middle] - median_m)))
+
+
+def delay_spreads_m(
+    scenario: Scenario, points_m: np.ndarray, arrivals: Sequence[Arrival]
+) -> list[float]:
+    """How far the delays are from following the ranges of these points (K, 3), in the panel's
+    frame: as they were measured, and if the soundings are conjugated."""
+    delays_m, ranges_m = np.array([a.delay_m for a in arrivals]), np.linalg.norm(points_m, axis=1)
+    return [common_delay_m(scenario, sign * delays_m - ranges_m)[1] for sign in (1, -1)]
 
 
 def delay_floor_m(scenario: Scenario) -> float:

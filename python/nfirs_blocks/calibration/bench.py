@@ -129,9 +129,9 @@ class _Doubts:
     """Whether the places were all written down in another way."""
 
     def __init__(self, scenario: Scenario, soundings: list[Sounding], points_m: np.ndarray) -> None:
-        arrivals = [strongest_arrival(scenario, each, True) for each in soundings]
-        self._bench = scenario, scenario.irs.pose.to_room(points_m), arrivals
         self._can_tell = _AMPLE_SLOTS <= scenario.irs.slots <= MAX_COLOURED_AXIS
+        arrivals = [strongest_arrival(scenario, each, True) for each in soundings if self._can_tell]
+        self._bench = scenario, scenario.irs.pose.to_room(points_m), arrivals
 
     def check(self, found: Wiring) -> None:
         if not self._can_tell:

@@ -12,8 +12,14 @@ from contextlib import suppress
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from nfirs_blocks.calibration.adjustment import FEWEST_TO_OUTVOTE
 from nfirs_blocks.calibration.antenna_search import Votes
-from nfirs_blocks.calibration.arrivals import Arrival, common_delay_m, delay_floor_m
+from nfirs_blocks.calibration.arrivals import (
+    Arrival,
+    common_delay_m,
+    delay_floor_m,
+    delay_spreads_m,
+)
 from nfirs_blocks.calibration.link import Link
 from nfirs_blocks.calibration.wiring import (
     MOST_PLACES,
@@ -30,7 +36,7 @@ FAR_MOVE_M = 0.2
 
 _UNITS_M = {"feet": 0.3048, "inches": 0.0254, "centimetres": 0.01, "millimetres": 0.001}
 _USUAL_AXES = "x z y", "x -z y", "x z -y", "z x y", "-z -x y", "y x z", "y -x z", "-y x z"
-_REFINED, _FEWEST_PLACES = 4, 3
+_REFINED = 4
 _DELAY_CHANGES, _PLAIN_SHARE, _LEAST_TURN, _FAR_BEND = 3, 0.5, 0.1, 1.25
 
 Reading = tuple[str, np.ndarray]
@@ -42,7 +48,7 @@ def misreading(
 ) -> str | None:
     """The mistake that explains the soundings better than ``found`` does, with the fixed antenna
     where it was said to be."""
-    if len(places_m) < _FEWEST_PLACES or not scenario.bs.position_m:
+    if len(places_m) < FEWEST_TO_OUTVOTE or not scenario.bs.position_m:
         return None
     places_m, arrivals = places_m[:MOST_PLACES], arrivals[:MOST_PLACES]
     stated = Link.as_stated(scenario)
@@ -74,7 +80,7 @@ def misreading_of_any_bench(
     trials, places_m, arrivals = [], places_m[:MOST_PLACES], arrivals[:MOST_PLACES]
     is_plain = found is not None and found.shares.min() > _PLAIN_SHARE  # then the axes are right
     for words, other_m in [*_units(places_m), *_axes(places_m, () if is_plain else _USUAL_AXES)]:
-        if len(places_m) >= _FEWEST_PLACES and _votes(scenario, other_m, arrivals):
+        if len(places_m) >= FEWEST_TO_OUTVOTE and _votes(scenario, other_m, arrivals):
             with suppress(InputError):
                 points_m = scenario.irs.pose.to_panel(other_m)
                 trials.append((words, other_m, find_wiring(scenario, points_m, arrivals, True)))
@@ -83,9 +89,9 @@ def misreading_of_any_bench(
 
 def delays_follow(scenario: Scenario, places_m: np.ndarray, arrivals: Sequence[Arrival]) -> bool:
     """Whether the delays differ as the places' ranges do, where the band is wide enough to tell."""
-    ranges_m = np.linalg.norm(scenario.irs.pose.to_panel(places_m), axis=1)
-    delays_m, floor_m = np.array([a.delay_m for a in arrivals]), delay_floor_m(scenario)
-    spread_m = min(common_delay_m(scenario, sign * delays_m - ranges_m)[1] for sign in (1, -1))
+    points_m = scenario.irs.pose.to_panel(places_m)
+    ranges_m, floor_m = np.linalg.norm(points_m, axis=1), delay_floor_m(scenario)
+    spread_m = min(delay_spreads_m(scenario, points_m, arrivals))
     return len(places_m) > 3 and spread_m < floor_m < common_delay_m(scenario, ranges_m)[1] / 2
 
 

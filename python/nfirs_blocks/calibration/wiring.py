@@ -12,7 +12,7 @@ import numpy as np
 
 from nfirs_blocks.calibration import element_gains
 from nfirs_blocks.calibration.antenna_search import Votes, scanned_antennas
-from nfirs_blocks.calibration.arrivals import Arrival, common_delay_m, delay_floor_m
+from nfirs_blocks.calibration.arrivals import Arrival, delay_floor_m, delay_spreads_m
 from nfirs_blocks.calibration.link import Link
 from nfirs_blocks.calibration.noisy_slots import slot_scales
 from nfirs_blocks.errors import InputError
@@ -191,9 +191,7 @@ def _conjugations(
     scenario: Scenario, points_m: np.ndarray, arrivals: Sequence[Arrival]
 ) -> list[dict[str, Any]]:
     """Where delays plainly grow with the range, or plainly fall, that settles it."""
-    delays_m, ranges_m = np.array([a.delay_m for a in arrivals]), np.linalg.norm(points_m, axis=1)
-    spreads_m = [common_delay_m(scenario, sign * delays_m - ranges_m)[1] for sign in (1, -1)]
-    floor_m = delay_floor_m(scenario)
+    spreads_m, floor_m = delay_spreads_m(scenario, points_m, arrivals), delay_floor_m(scenario)
     is_plain = len(points_m) > 3 and max(spreads_m) > 3 * max(min(spreads_m), floor_m)
     flags = [bool(np.argmin(spreads_m))] if is_plain else [False, True]
     return [{} if f == scenario.is_conjugated else {"calibration.conjugate": f} for f in flags]

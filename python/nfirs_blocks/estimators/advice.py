@@ -1,5 +1,15 @@
 """Causes that more than one estimator can name."""
 
+import math
+
+import numpy as np
+
+
+def direction_in_words(place: np.ndarray) -> str:
+    """For a place that starts with cos(elevation) and sin(azimuth)."""
+    elevation_deg, azimuth_deg = np.degrees([math.acos(place[0]), math.asin(place[1])])
+    return f"azimuth {azimuth_deg:.0f}°, elevation {elevation_deg:.0f}°"
+
 
 def shifted_slots(noun: str, slots: int) -> str:
     """For values that fit the pattern so many slots before their own."""

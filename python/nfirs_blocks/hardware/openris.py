@@ -12,7 +12,7 @@ from nfirs_blocks.hardware.driver import PanelError
 from nfirs_blocks.scenario.irs import Irs
 from nfirs_blocks.scenario.scenario import Scenario
 from nfirs_blocks.scenario.schedules import state_numbers
-from nfirs_blocks.transport.zmq_endpoint import Endpoint
+from nfirs_blocks.transport.zmq_endpoint import Endpoint, is_host_alone
 
 PORT = 13591
 MESSAGE_BYTES = 1025
@@ -53,8 +53,7 @@ class OpenRis:
 
     def __init__(self, scenario: Scenario, address: str, timeout_s: float) -> None:
         self._states, self._columns = tile_states(scenario.irs), np.argsort(scenario.irs.wiring)
-        has_port = address.rpartition(":")[2].isdigit() or not address.strip()
-        self._address = Endpoint(address if has_port else f"{address}:{PORT}").address
+        self._address = Endpoint(f"{address}:{PORT}" if is_host_alone(address) else address).address
         self._timeout_s = timeout_s
         self._socket: socket.socket | None = self._connected(_CONNECT_S)
 

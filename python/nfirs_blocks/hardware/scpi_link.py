@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from nfirs_blocks.errors import InputError, import_extra
-from nfirs_blocks.transport.zmq_endpoint import Endpoint
+from nfirs_blocks.transport.zmq_endpoint import Endpoint, is_host_alone
 
 REPLY_S = 5.0
 
@@ -25,8 +25,8 @@ def visa_resources(address: str, ports: Iterable[int]) -> list[str]:
     """A VISA name as it is; else the raw socket at ``HOST:PORT``, or at each port of ``HOST``."""
     if "::" in address:
         return [address]
-    has_port = address.rpartition(":")[2].isdigit() or not address.strip()
-    names = [address] if has_port else [f"{address}:{port}" for port in dict.fromkeys(ports)]
+    with_ports = [f"{address}:{port}" for port in dict.fromkeys(ports)]
+    names = with_ports if is_host_alone(address) else [address]
     places = (Endpoint(name).address.removeprefix("tcp://") for name in names)
     return ["TCPIP::{}::{}::SOCKET".format(*place.rsplit(":", 1)) for place in places]
 

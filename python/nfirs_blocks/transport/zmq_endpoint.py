@@ -11,6 +11,11 @@ PATTERNS = ("pushpull", "pubsub")
 _ADDRESS = re.compile(r"(?:tcp://)?(?:([\w.*-]*|\[[0-9a-f:.]+\]):)?([0-9]{1,5}|\*)", re.IGNORECASE)
 
 
+def is_host_alone(address: str) -> bool:
+    """Whether it lacks only a port. An empty address is left for ``Endpoint`` to refuse."""
+    return bool(address.strip()) and not address.rpartition(":")[2].isdigit()
+
+
 @dataclass(frozen=True)
 class Endpoint:
     address: str

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from nfirs_blocks.errors import InputError
+from nfirs_blocks.estimators.advice import direction_in_words
 from nfirs_blocks.estimators.packets.likelihood import Packets
 from nfirs_blocks.estimators.packets.lone_fit import LonePacketFit, LonePacketFitter
 from nfirs_blocks.estimators.packets.prior import PacketPhase
@@ -103,7 +104,8 @@ class PacketSearch:
         for row in solution.fit.coordinates[powers >= FAIR_SHARE * powers.sum()]:
             nats = max(self.scan.refined(row[:3], each).nats for each in series)
             if nats < self.scan.level - RIVAL_NATS and row[IS_OUTSIDE] != 1:
-                return f"the path at {_in_words(row)} hardly shows in the packets: {MORE_EVIDENCE}"
+                where = direction_in_words(row)
+                return f"the path at {where} hardly shows in the packets: {MORE_EVIDENCE}"
         return None
 
     def _lone_fit(
@@ -121,8 +123,8 @@ class PacketSearch:
         if not others or best.nats - others[0].nats > TWIN_NATS_A_SLOT * len(turns):
             return best, None
         return best, (
-            f"{_in_words(others[0].place)} fits the packets about as well: narrow search, or move "
-            "the fixed antenna further to one side"
+            f"{direction_in_words(others[0].place)} fits the packets about as well: narrow search, "
+            "or move the fixed antenna further to one side"
         )
 
     def _in_window(self, lone: LonePacketFit, packets: Packets) -> np.ndarray:
@@ -140,8 +142,3 @@ def turns_and_series(packets: Packets) -> tuple[np.ndarray, list[np.ndarray]]:
     turns = packets.band.alike(packets.values)
     tables = tables_of(packets, packets.band.turned(packets.values, turns))
     return turns, [each for table in tables for each in principal_series(table, packets.counts)]
-
-
-def _in_words(place: np.ndarray) -> str:
-    elevation_deg, azimuth_deg = np.degrees([math.acos(place[0]), math.asin(place[1])])
-    return f"azimuth {azimuth_deg:.0f}°, elevation {elevation_deg:.0f}°"

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nfirs_blocks.errors import InputError, unknown_name
-from nfirs_blocks.estimators.advice import shifted_slots
+from nfirs_blocks.estimators.advice import direction_in_words, shifted_slots
 from nfirs_blocks.estimators.estimate import Estimate
 from nfirs_blocks.estimators.false_alarm import noise_levels
 from nfirs_blocks.estimators.power import rice
@@ -242,8 +242,5 @@ def _doubt(rivals: Rivals) -> str | None:
     the same powers but for the curvature. With few readings, any side lobe may."""
     if rivals.chance_elsewhere < MOST_RIVAL_CHANCE:
         return None
-    up, side, _ = rivals.elsewhere[0].place
-    return (
-        f"azimuth {math.degrees(math.asin(side)):.0f}°, elevation "
-        f"{math.degrees(math.acos(up)):.0f}° fits about as well: narrow search, or use more slots"
-    )
+    where = direction_in_words(rivals.elsewhere[0].place)
+    return f"{where} fits about as well: narrow search, or use more slots"
